@@ -1,0 +1,199 @@
+package hw
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+	"golang.org/x/time/rate"
+
+	"crosspatch/lmr"
+	"crosspatch/media/voice"
+)
+
+const (
+	usrpMagic      = "USRP"
+	usrpHeaderSize = 32
+	frameSize      = 2 * voice.Samples
+	// usrpSilence ends a turn whose closing header was lost.
+	usrpSilence = 500 * time.Millisecond
+)
+
+var (
+	errNotUSRP  = errors.New("not a USRP header, bare or with 160 samples")
+	errNotVoice = errors.New("a USRP type other than voice")
+)
+
+// parseUSRP returns a voice packet's keyed flag and its samples, of which a bare header has none.
+func parseUSRP(packet []byte) (keyed bool, samples []byte, err error) {
+	if len(packet) < usrpHeaderSize || string(packet[:4]) != usrpMagic {
+		return false, nil, errNotUSRP
+	}
+	// Senders disagree on the byte order of the type, but voice is zero in both.
+	if binary.BigEndian.Uint32(packet[20:]) != 0 {
+		return false, nil, errNotVoice
+	}
+	if samples = packet[usrpHeaderSize:]; len(samples) != 0 && len(samples) != frameSize {
+		return false, nil, errNotUSRP
+	}
+	return binary.BigEndian.Uint32(packet[12:]) != 0, samples, nil
+}
+
+// usrpPacket makes a keyed voice packet, or with nil pcm the bare header that ends a turn.
+func usrpPacket(sequence uint32, pcm *[voice.Samples]int16) []byte {
+	packet := make([]byte, usrpHeaderSize, usrpHeaderSize+frameSize)
+	copy(packet, usrpMagic)
+	binary.BigEndian.PutUint32(packet[4:], sequence)
+	if pcm == nil {
+		return packet
+	}
+	binary.BigEndian.PutUint32(packet[12:], 1)
+	return appendSamples(packet, pcm)
+}
+
+func appendSamples(data []byte, pcm *[voice.Samples]int16) []byte {
+	for _, sample := range pcm {
+		data = binary.LittleEndian.AppendUint16(data, uint16(sample))
+	}
+	return data
+}
+
+func decodeSamples(pcm *[voice.Samples]int16, data []byte) {
+	for i := range pcm {
+		pcm[i] = int16(binary.LittleEndian.Uint16(data[2*i:]))
+	}
+}
+
+type usrpLink struct {
+	socket  *net.UDPConn
+	far     netip.AddrPort
+	options AudioOptions
+	logging rate.Sometimes
+
+	mu       sync.Mutex
+	sequence uint32
+	inTurn   bool
+}
+
+func listenUSRP(settings USRPSettings, options AudioOptions) (Audio, error) {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(settings.Listen))
+	if err != nil {
+		return nil, fmt.Errorf("audio.usrp.listen: %w", err)
+	}
+	far := netip.AddrPortFrom(settings.Send.Addr().Unmap(), settings.Send.Port())
+	return &usrpLink{socket: socket, far: far, options: options, logging: rate.Sometimes{Interval: time.Minute}}, nil
+}
+
+func (u *usrpLink) Run(ctx context.Context) {
+	defer UnkeyOnPanic()
+	defer func() { _ = u.socket.Close() }()
+	defer context.AfterFunc(ctx, func() { _ = u.socket.Close() })()
+	// USRP has no keep-alive, so a bound socket is all that "up" can mean.
+	u.options.OnState(true, "")
+	var pcm [voice.Samples]int16
+	var keyed bool
+	setKeyed := func(now bool) {
+		var deadline time.Time
+		if now {
+			deadline = time.Now().Add(usrpSilence)
+		}
+		_ = u.socket.SetReadDeadline(deadline)
+		if now != keyed {
+			keyed = now
+			u.options.OnKeyed(now)
+		}
+	}
+	buffer := make([]byte, 2048)
+	for ctx.Err() == nil {
+		n, from, err := u.socket.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			setKeyed(false)
+		}
+		if err != nil {
+			continue
+		}
+		flag, samples, ok := u.accept(buffer[:n], from)
+		if !ok {
+			continue
+		}
+		setKeyed(flag)
+		if len(samples) > 0 {
+			decodeSamples(&pcm, samples)
+			u.options.OnFrame(&pcm)
+		}
+	}
+}
+
+func (u *usrpLink) accept(packet []byte, from netip.AddrPort) (keyed bool, samples []byte, ok bool) {
+	keyed, samples, err := parseUSRP(packet)
+	counter := lmr.BadFrame
+	switch {
+	case from.Addr().Unmap() != u.far.Addr():
+		counter, err = lmr.ForeignPacket, errors.New("not from the host of audio.usrp.send")
+	case errors.Is(err, errNotVoice):
+		counter = lmr.UnknownFrame
+	case err == nil:
+		return keyed, samples, true
+	}
+	u.options.Count(counter)
+	u.logging.Do(func() {
+		u.options.Log.Warn("USRP packet ignored", "from", from, "reason", err, "hex", fmt.Sprintf("%.48x", packet))
+	})
+	return false, nil, false
+}
+
+func (u *usrpLink) Send(pcm *[voice.Samples]int16) error {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.inTurn = true
+	return u.write(pcm)
+}
+
+func (u *usrpLink) End() error {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if !u.inTurn {
+		return nil
+	}
+	err := u.write(nil)
+	u.inTurn = err != nil
+	return err
+}
+
+func (u *usrpLink) write(pcm *[voice.Samples]int16) error {
+	_ = u.socket.SetWriteDeadline(time.Now().Add(time.Second))
+	_, err := u.socket.WriteToUDPAddrPort(usrpPacket(u.sequence, pcm), u.far)
+	u.sequence++
+	return err
+}
+
+// unkey sends from our own host but a free port, since the listening port may still be taken.
+func (s USRPSettings) unkey() error {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(s.Listen.Addr(), 0)))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = socket.Close() }()
+	_, err = socket.WriteToUDPAddrPort(usrpPacket(0, nil), s.Send)
+	return err
+}
+
+func (s USRPSettings) diagnose() []lmr.Problem {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(s.Listen))
+	if err == nil {
+		_ = socket.Close()
+		return nil
+	}
+	cure := "use an address of this machine"
+	if errors.Is(err, unix.EADDRINUSE) {
+		cure = "if it is not the running gateway that holds this port, choose another"
+	}
+	return []lmr.Problem{{Key: "audio.usrp.listen", Message: err.Error(), Cure: cure}}
+}
