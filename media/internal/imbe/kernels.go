@@ -52,11 +52,11 @@ func sumHarmonicsGo(out *[fadeSpan]float32, r *rotation, harmonics []phasor) {
 // (amplitude + slope*n) * cos(phase + frequency*n + sweep*n*n), with the angle in turns.
 type glide struct{ amplitude, slope, phase, frequency, sweep float32 }
 
-func addGlideGo(out *[frameSamples]float32, g *glide) {
-	position, step := angleOf(g.phase).phasor(), angleOf(g.frequency+g.sweep).phasor()
-	bend := angleOf(2 * g.sweep).phasor()
+func addGlideGo(out *[frameSamples]float32, tone *glide) {
+	position, step := angleOf(tone.phase).phasor(), angleOf(tone.frequency+tone.sweep).phasor()
+	bend := angleOf(2 * tone.sweep).phasor()
 	for n := range out {
-		out[n] += (g.amplitude + g.slope*float32(n)) * position.re
+		out[n] += (tone.amplitude + tone.slope*float32(n)) * position.re
 		position, step = position.times(step), step.times(bend)
 	}
 }

@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package imbe
 
 func butterflies(out, in *spectrum, w *twiddles) { butterfliesGo(out, in, w) }
@@ -8,6 +10,6 @@ func sumHarmonics(out *[fadeSpan]float32, r *rotation, harmonics []phasor) {
 	sumHarmonicsGo(out, r, harmonics)
 }
 
-func addGlide(out *[frameSamples]float32, g *glide) { addGlideGo(out, g) }
+func addGlide(out *[frameSamples]float32, tone *glide) { addGlideGo(out, tone) }
 
 func roundToPCM(pcm *[frameSamples]int16, speech *[frameSamples]float32) { roundToPCMGo(pcm, speech) }
