@@ -1,0 +1,11 @@
+// Package drivers lists the radio protocols that the gateway is built with.
+package drivers
+
+import (
+	"crosspatch/lmr"
+)
+
+// All returns every protocol, one to a line, in alphabetical order.
+func All() []lmr.Protocol {
+	return []lmr.Protocol{}
+}
