@@ -3,9 +3,12 @@ package drivers
 
 import (
 	"crosspatch/lmr"
+	"crosspatch/lmr/dfsi"
 )
 
 // All returns every protocol, one to a line, in alphabetical order.
 func All() []lmr.Protocol {
-	return []lmr.Protocol{}
+	return []lmr.Protocol{
+		dfsi.Protocol,
+	}
 }
