@@ -46,6 +46,9 @@ type Capabilities struct {
 	PrivateSignalling bool
 	// Revoke: a talker can be refused or stopped. Every Talk is then answered with a Floor command.
 	Revoke bool
+	// Grants: the radio system grants or refuses each Transmit, although its talkers cannot be stopped.
+	// Revoke implies it.
+	Grants bool
 	// Trunked: talkgroups have a voice path each. Otherwise the channel carries one transmission at a time.
 	Trunked bool
 }

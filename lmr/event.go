@@ -85,7 +85,7 @@ const (
 	TimedOut Outcome = "timed-out"
 )
 
-// Transmitting reports that the radio system has granted a Transmit. Only drivers with Revoke report it.
+// Transmitting reports that the radio system has granted a Transmit. Only drivers with Revoke or Grants report it.
 type Transmitting struct {
 	ID TransmitID
 }
