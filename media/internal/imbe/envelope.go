@@ -23,10 +23,8 @@ type quantiser struct {
 
 func (q *quantiser) value(code uint16) float32 { return q.lowest + q.step*float32(code) }
 
+// code is for a quantiser that has bits.
 func (q *quantiser) code(value float32) uint16 {
-	if q.width == 0 {
-		return 0
-	}
 	return uint16(min(max(int((value-q.lowest)/q.step+0.5), 0), 1<<q.width-1))
 }
 
@@ -108,44 +106,4 @@ func (e *envelope) decode(f *fields, harmonics int) {
 		rest = rest[length:]
 	}
 	e.harmonics, e.level = harmonics, level
-}
-
-// encode sets the gain and shape fields nearest to the wanted levels, and moves on as the decoder will.
-func (e *envelope) encode(wanted *perHarmonic, harmonics int, f *fields) {
-	var residual perHarmonic
-	e.predict(harmonics, &residual)
-	for l := 1; l <= harmonics; l++ {
-		residual[l] = wanted[l] - residual[l]
-	}
-	quantisers := &layouts[harmonics].quantisers
-	quantiseDCT := func(in []float32, field int) (mean float32) {
-		for k := 1; k < len(in); k++ {
-			f[field] = quantisers[field].code(dctCoefficient(in, k))
-			field++
-		}
-		return dctCoefficient(in, 0)
-	}
-	var means [blocks]float32
-	rest, field := residual[1:], shapeFields+blocks-1
-	for block := range means {
-		length := blockLength(harmonics, block)
-		means[block] = quantiseDCT(rest[:length], field)
-		rest, field = rest[length:], field+length-1
-	}
-	f[gainField] = nearestGain(quantiseDCT(means[:], shapeFields))
-	e.decode(f, harmonics)
-}
-
-func dctCoefficient(in []float32, order int) (sum float32) {
-	for j, basis := range dctBasis[len(in)][order][:len(in)] {
-		sum += in[j] * basis
-	}
-	return sum / float32(len(in))
-}
-
-func nearestGain(level float32) (code uint16) {
-	for int(code) < len(gainLevels)-1 && 2*level > gainLevels[code]+gainLevels[code+1] {
-		code++
-	}
-	return code
 }

@@ -7,14 +7,8 @@ const noiseReach = 104
 
 // noise makes the unvoiced part of speech: white noise, shaped for each frame and overlapped.
 type noise struct {
-	random random
-	white  [2*noiseReach + 1]float32
-	tail   [noiseReach + 1]float32 // the last frame's shaped noise, from its centre on
-}
-
-func (z *noise) reset() {
-	*z = noise{random: 3147}
-	z.advance()
+	place int                     // in whiteNoise
+	tail  [noiseReach + 1]float32 // the last frame's shaped noise, from its centre on
 }
 
 // overlapWeight undoes the synthesis window where two frames overlap.
@@ -34,11 +28,12 @@ func (z *noise) next(m *model, speech *[frameSamples]float32) {
 		clear(z.tail[:])
 		return
 	}
-	z.advance()
+	z.place = (z.place + frameSamples) % noiseLength
+	source := (*[2*noiseReach + 1]float32)(whiteNoise[z.place:])
 	var signal [fftSize]float32
 	for n := range noiseReach + 1 {
-		signal[n] = fade[n] * z.white[noiseReach+n]
-		signal[uint8(-n)] = fade[n] * z.white[noiseReach-n]
+		signal[n] = fade[n] * source[noiseReach+n]
+		signal[uint8(-n)] = fade[n] * source[noiseReach-n]
 	}
 	var white, shaped spectrum
 	white.transform(&signal)
@@ -62,11 +57,43 @@ func (z *noise) next(m *model, speech *[frameSamples]float32) {
 	}
 }
 
-func (z *noise) advance() {
-	kept := copy(z.white[:], z.white[frameSamples:])
-	r := z.random
-	for n := kept; n < len(z.white); n++ {
-		z.white[n] = r.next()
+// noiseLength is 1.6 s, far longer than any consonant.
+const noiseLength = 80 * frameSamples
+
+// whiteNoise is a loop with its start written again at the end. Plain white noise swells and fades at random in
+// every band, which blurs the changes of level that carry consonants. So its short-time spectra are flattened
+// and overlapped, again and again, until little of that is left.
+var whiteNoise = func() []float32 {
+	const span, hop, passes = 128, 32, 12
+	var window [span]float32
+	for n := range window {
+		window[n] = 1 - (turn / span * angle(n)).phasor().re
 	}
-	z.random = r
-}
+	loop, flat := make([]float32, noiseLength+fftSize), make([]float32, noiseLength+fftSize)
+	source := random(1)
+	for n := range loop {
+		loop[n] = source.next()
+	}
+	for range passes {
+		clear(flat)
+		for start := 0; start < noiseLength; start += hop {
+			var signal [fftSize]float32
+			for n, w := range &window {
+				signal[n] = w * loop[start+n]
+			}
+			var s spectrum
+			s.transform(&signal)
+			for bin := range fftHalf {
+				gain := 1 / sqrt(s.power(bin)+1e-12)
+				s.re[bin], s.im[bin] = gain*s.re[bin], gain*s.im[bin]
+			}
+			s.invert(&signal)
+			for n, w := range &window {
+				flat[(start+n)%noiseLength] += w * signal[n]
+			}
+		}
+		copy(flat[noiseLength:], flat)
+		loop, flat = flat, loop
+	}
+	return loop
+}()

@@ -16,7 +16,6 @@ type synthesiser struct {
 func (s *synthesiser) reset() {
 	*s = synthesiser{random: 1}
 	s.previous.fundamental = 0.02985 / 2
-	s.noise.reset()
 }
 
 // fade is the synthesis window wS at each distance from a frame's centre.
@@ -35,6 +34,9 @@ func (s *synthesiser) next(m *model, pcm *[frameSamples]int16) {
 	roundToPCM(pcm, &speech)
 }
 
+// highestGlide is 7 in the standard, to save work. A glide follows a change of level better than a cross-fade.
+const highestGlide = 15
+
 // addVoiced lets low harmonics glide to their new pitch, and cross-fades the rest.
 func (s *synthesiser) addVoiced(m *model, speech *[frameSamples]float32) {
 	old := &s.previous
@@ -46,7 +48,7 @@ func (s *synthesiser) addVoiced(m *model, speech *[frameSamples]float32) {
 	var gliding uint64
 	change := m.fundamental - old.fundamental
 	if max(change, -change) < 0.1*m.fundamental {
-		gliding = m.voiced & old.voiced & 0xFF
+		gliding = m.voiced & old.voiced & (2<<highestGlide - 1)
 	}
 	for rest := gliding; rest != 0; rest &= rest - 1 {
 		l := bits.TrailingZeros64(rest)

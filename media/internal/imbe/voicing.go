@@ -35,8 +35,8 @@ func (v *voicing) next(a *analysis, fits []harmonicFit, fundamental, periodError
 	var voiced [maxBands]bool
 	for band := range bandCount(len(fits)) {
 		var energy, explained float32
-		for _, fit := range fits[3*band : min(3*band+3, len(fits))] {
-			energy, explained = energy+fit.energy, explained+fit.explained
+		for i := 3 * band; i < len(fits) && bandOf(i+1) == band; i++ {
+			energy, explained = energy+fits[i].energy, explained+fits[i].explained
 		}
 		threshold := float32(0.45)
 		if v.voiced[band] {
