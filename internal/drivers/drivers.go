@@ -4,11 +4,13 @@ package drivers
 import (
 	"crosspatch/lmr"
 	"crosspatch/lmr/dfsi"
+	"crosspatch/lmr/v24"
 )
 
 // All returns every protocol, one to a line, in alphabetical order.
 func All() []lmr.Protocol {
 	return []lmr.Protocol{
 		dfsi.Protocol,
+		v24.Protocol,
 	}
 }

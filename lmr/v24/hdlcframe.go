@@ -1,0 +1,99 @@
+package v24
+
+import (
+	"bytes"
+	"encoding/binary"
+)
+
+const (
+	flag      = 0x7E
+	escape    = 0x7D
+	escapeBit = 0x20
+
+	// The addresses of the link itself, of records, and of a console.
+	addressLink    = 0xFD
+	addressRecords = 0x07
+	addressConsole = 0x0B
+
+	fcsLength    = 2
+	maxHDLCFrame = 512
+)
+
+// fcs is CRC-16/X-25.
+func fcs(data []byte) uint16 {
+	crc := uint16(0xFFFF)
+	for _, octet := range data {
+		crc ^= uint16(octet)
+		for range 8 {
+			crc = crc>>1 ^ crc&1*0x8408
+		}
+	}
+	return ^crc
+}
+
+// stuff returns address, control and payload as they are written to the converter.
+func stuff(frame []byte) []byte {
+	stuffed := make([]byte, 0, len(frame)+8)
+	for _, octet := range binary.LittleEndian.AppendUint16(bytes.Clone(frame), fcs(frame)) {
+		if octet == flag || octet == escape {
+			stuffed, octet = append(stuffed, escape), octet^escapeBit
+		}
+		stuffed = append(stuffed, octet)
+	}
+	return append(stuffed, flag)
+}
+
+// unstuff returns address, control and payload, or nil if the FCS is wrong.
+func unstuff(stuffed []byte) []byte {
+	frame := make([]byte, 0, len(stuffed))
+	for i := 0; i < len(stuffed); i++ {
+		if octet := stuffed[i]; octet != escape {
+			frame = append(frame, octet)
+		} else if i++; i < len(stuffed) {
+			frame = append(frame, stuffed[i]^escapeBit)
+		}
+	}
+	end := len(frame) - fcsLength
+	if end < 2 || fcs(frame[:end]) != binary.LittleEndian.Uint16(frame[end:]) {
+		return nil
+	}
+	return frame[:end]
+}
+
+// hdlcSplitter finds frames in the converter's byte stream.
+type hdlcSplitter struct{ buffer []byte }
+
+// feed passes on each frame without its FCS, and whatever else lay between two flags as junk.
+func (s *hdlcSplitter) feed(data []byte, frame, junk func([]byte)) {
+	for _, octet := range data {
+		switch {
+		case octet == flag:
+			s.split(frame, junk)
+			s.buffer = s.buffer[:0]
+			continue
+		case len(s.buffer) == 2*maxHDLCFrame:
+			junk(s.buffer[:maxHDLCFrame])
+			s.buffer = s.buffer[:copy(s.buffer, s.buffer[maxHDLCFrame:])]
+		}
+		s.buffer = append(s.buffer, octet)
+	}
+}
+
+// split looks for a frame at the end of the buffer, because no flag parts one from the junk before it.
+func (s *hdlcSplitter) split(frame, junk func([]byte)) {
+	for at, octet := range s.buffer {
+		if at > 0 && octet != addressLink && octet != addressRecords && octet != addressConsole {
+			continue
+		}
+		if found := unstuff(s.buffer[at:]); found != nil {
+			if at > 0 {
+				junk(s.buffer[:at])
+			}
+			frame(found)
+			return
+		}
+	}
+	if len(s.buffer) > 0 {
+		junk(s.buffer)
+	}
+}
