@@ -94,7 +94,7 @@ type Audio interface {
 	// It fails while the path is down, and blocks for at most a second.
 	Send(*[voice.Samples]int16) error
 	// End ends a turn: it unkeys a USRP far end, or waits 160 ms for a sound card to play what it holds.
-	// It does nothing unless a frame was sent since the last End.
+	// A second End does nothing unless a frame was sent in between.
 	End() error
 }
 

@@ -88,7 +88,10 @@ func listenUSRP(settings USRPSettings, options AudioOptions) (Audio, error) {
 		return nil, fmt.Errorf("audio.usrp.listen: %w", err)
 	}
 	far := netip.AddrPortFrom(settings.Send.Addr().Unmap(), settings.Send.Port())
-	return &usrpLink{socket: socket, far: far, options: options, logging: rate.Sometimes{Interval: time.Minute}}, nil
+	link := &usrpLink{socket: socket, far: far, options: options, logging: rate.Sometimes{Interval: time.Minute}}
+	// An earlier process may have died in a turn, so the first End is always sent.
+	link.inTurn = true
+	return link, nil
 }
 
 func (u *usrpLink) Run(ctx context.Context) {

@@ -3,14 +3,18 @@ package drivers
 
 import (
 	"crosspatch/lmr"
+	"crosspatch/lmr/analog"
 	"crosspatch/lmr/dfsi"
+	"crosspatch/lmr/kenwood"
 	"crosspatch/lmr/v24"
 )
 
 // All returns every protocol, one to a line, in alphabetical order.
 func All() []lmr.Protocol {
 	return []lmr.Protocol{
+		analog.Protocol,
 		dfsi.Protocol,
+		kenwood.Protocol,
 		v24.Protocol,
 	}
 }
