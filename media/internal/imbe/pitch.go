@@ -67,6 +67,20 @@ func (e *periodErrors) fresh() int {
 	return best
 }
 
+// shortestEqual returns a submultiple that fits just as well, if there is one. Without this check, which the standard
+// lacks, a steady voice can hold the tracker an octave low for as long as it lasts.
+func (e *periodErrors) shortestEqual(period int) int {
+	const gridError = 0.06 // what a true period can lose by lying between two that are tried
+	const clearlyPeriodic = 0.2
+	for divisor := period / shortestPeriod; divisor >= 2; divisor-- {
+		shorter := e.best(period/divisor-1, period/divisor+2)
+		if e[shorter] <= min(max(e[period], 0)+gridError, clearlyPeriodic) {
+			return shorter
+		}
+	}
+	return period
+}
+
 // pitchTracker chooses between carrying on from the last period and starting afresh.
 type pitchTracker struct {
 	period int
@@ -82,6 +96,7 @@ func (t *pitchTracker) next(e *periodErrors) (period int) {
 			period = fresh
 		}
 	}
+	period = e.shortestEqual(period)
 	t.period, t.errors = period, [2]float32{e[period], t.errors[0]}
 	return period
 }

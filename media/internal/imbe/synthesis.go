@@ -28,10 +28,15 @@ var fade = func() (window [frameSamples + 1]float32) {
 
 func (s *synthesiser) next(m *model, pcm *[frameSamples]int16) {
 	var speech [frameSamples]float32
-	s.noise.next(m, &speech)
-	s.addVoiced(m, &speech)
-	s.previous = *m
+	s.render(m, &speech)
 	roundToPCM(pcm, &speech)
+}
+
+// render writes over silent speech.
+func (s *synthesiser) render(m *model, speech *[frameSamples]float32) {
+	s.noise.next(m, speech)
+	s.addVoiced(m, speech)
+	s.previous = *m
 }
 
 // highestGlide is 7 in the standard, to save work. A glide follows a change of level better than a cross-fade.
