@@ -47,7 +47,8 @@ func (s *settings) Open(channel lmr.Channel) (lmr.Driver, error) {
 func newDriver(s *settings, channel lmr.Channel, control, voice *socket) *driver {
 	ssrc := rand.Uint32()
 	d := &driver{station: s.station(), control: control, voice: voice, out: newSender(voice, ssrc, s)}
-	d.link = link{heartbeat: s.Heartbeat, connect: connectData(voice.local.Port(), ssrc, uint8(s.Heartbeat/time.Second))}
+	d.link.heartbeat = s.Heartbeat
+	d.link.connect = connectData(voice.local.Port(), ssrc, uint8(s.Heartbeat/time.Second))
 	options := conventional.Options{CallTimeout: s.CallTimeout}
 	if s.Transmit == transmitAnalogue {
 		options.SendAnalogue = d.out.sendAnalogue

@@ -161,7 +161,8 @@ func TestPrivateCallBothWays(t *testing.T) {
 	if got, want := b.AwaitSpurts(1)[0].Talk(), (lmr.Talk{Unit: 201, Target: 9001, Priority: 4}); got != want {
 		t.Errorf("talk is %+v, want %+v", got, want)
 	}
-	b.driver.Command(lmr.Transmit{ID: 1, Unit: 9001, Target: 201, Voice: p25test.NewSpeech(p25test.Frames(air.Silence(1)))})
+	speech := p25test.NewSpeech(p25test.Frames(air.Silence(1)))
+	b.driver.Command(lmr.Transmit{ID: 1, Unit: 9001, Target: 201, Voice: speech})
 	sent := b.wait(func(s station.State) bool { return s.Last().Ended }).Last()
 	if want := []p25.Call{{Options: 4, Source: 9001, Target: 201}}; !slices.Equal(sent.Words, want) {
 		t.Errorf("station sent %v, want %v", sent.Words, want)
@@ -191,6 +192,19 @@ func TestEveryCopyOfAnAlarmIsReportedAndAcknowledgedOnCommand(t *testing.T) {
 	if !slices.Equal(got[:3], []lmr.Unit{197, 197, 197}) {
 		t.Errorf("acknowledged %v", got)
 	}
+}
+
+func TestRadioRepeatsItsAlarmUntilAcknowledged(t *testing.T) {
+	b := newBench(t, station.Options{})
+	done := make(chan error)
+	go func() { done <- b.station.Alarm(p25test.Context(t), lmr.Alarm{Unit: 197, Talkgroup: 819}) }()
+	b.driver.Command(lmr.Acknowledge{Alarm: p25test.AwaitEvents[lmr.Alarm](b.Host, 2)[1]})
+	must(t, <-done)
+	want := []string{"connect", "ack of connect: done", "EMERGENCY alarm (button), unit 197", "alarm acknowledged"}
+	b.Await("the traces", func() bool {
+		traced := strings.Join(b.Traces(), "\n")
+		return !slices.ContainsFunc(want, func(line string) bool { return !strings.Contains(traced, line) })
+	})
 }
 
 func TestRestartedStationIsConnectedAgain(t *testing.T) {

@@ -61,7 +61,8 @@ func newBare(t *testing.T) *bare {
 		binary.BigEndian.Uint16(connect[3:]) != b.driver.voice.local.Port() {
 		t.Fatalf("connect is %x", connect)
 	}
-	b.tell(binary.BigEndian.AppendUint16(unhex(t, "02 01 00 01 01 00 03 01"), uint16(b.voice.LocalAddr().(*net.UDPAddr).Port)))
+	port := b.voice.LocalAddr().(*net.UDPAddr).AddrPort().Port()
+	b.tell(binary.BigEndian.AppendUint16(unhex(t, "02 01 00 01 01 00 03 01"), port))
 	b.AwaitLink(true)
 	return b
 }
@@ -241,7 +242,8 @@ func FuzzControl(f *testing.F) {
 
 func FuzzVoice(f *testing.F) {
 	f.Add(analoguePacket(1, 160), analoguePacket(2, 800))
-	f.Add(rtpPacket(32, 0, unhex(f, "42808964040cfd7bfb7df27b3d9e44000500008400293500")), rtpPacket(32, 0, []byte{0x41, 0x8a}))
+	f.Add(rtpPacket(32, 0, unhex(f, "42808964040cfd7bfb7df27b3d9e44000500008400293500")),
+		rtpPacket(32, 0, []byte{0x41, 0x8a}))
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		host := p25test.NewHost(t)
 		s := patientSettings(netip.MustParseAddrPort("127.0.0.1:1"))

@@ -265,6 +265,10 @@ func (r *Receiver) deliver(c *reception) {
 }
 
 func (r *Receiver) finish(c *reception) {
+	if c.prior != nil && c.frames == 0 {
+		// A header with no speech after it is no call.
+		c = c.prior
+	}
 	if !c.named && !c.judgeable() {
 		return
 	}

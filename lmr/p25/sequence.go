@@ -41,8 +41,9 @@ func (s *sequence) advance(number int, now time.Time) (next step) {
 			unexplained := int(pause/voice.FrameTime) - 1 - next.missing
 			next.missing += max(0, (unexplained+lduLength)/SuperframeLength) * SuperframeLength
 		}
-		restart := number == 1
-		next.broken = pause >= handoverTime && (restart || next.missing > 0) || restart && next.missing > 2
+		// Some stations send an LDU at a time, so a pause before LDU2 is ordinary.
+		ordinary := number == lduLength+1 && next.missing == 0 && pause < 2*handoverTime
+		next.broken = pause >= handoverTime && !ordinary || number == 1 && next.missing > 2
 	}
 	s.number, s.at = number, now
 	s.index += next.missing + 1

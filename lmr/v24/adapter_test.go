@@ -50,13 +50,16 @@ func TestHDLCHandshake(t *testing.T) {
 	}
 	l.feed(l.now, stuff(unhex(t, "fd bf 01 03 c2 00 00 00 00 ff")))
 	l.wait(tickPeriod)
-	if len(l.written) != 4 || l.written[2][:20] != "0bbf011b0000000000ff" || l.written[3] != "fd01bed27e" || !l.state.Up {
+	if len(l.written) != 4 || l.written[2][:20] != "0bbf011b0000000000ff" || l.written[3] != "fd01bed27e" ||
+		!l.state.Up {
 		t.Fatalf("XID is answered with %v, link %+v", l.written[2:], l.state)
 	}
 }
 
 func TestHDLCLinkFollowsTheStation(t *testing.T) {
-	frames := [][]byte{{addressLink, controlSABM}, {addressLink, controlRR}, {addressLink, controlXID}, {7, controlUI, 0}}
+	frames := [][]byte{
+		{addressLink, controlSABM}, {addressLink, controlRR}, {addressLink, controlXID}, {addressRecords, controlUI, 0},
+	}
 	for seed := range uint64(100) {
 		random, l := rand.New(rand.NewPCG(seed, 0)), newLine(adapterHDLC)
 		for range 30 {
@@ -79,14 +82,15 @@ func TestBoardStatusDecidesTheLink(t *testing.T) {
 	if !slices.Equal(l.written, []string{"fe0300", "fe0301"}) {
 		t.Errorf("first writes are %v", l.written)
 	}
+	unlinked := lmr.Link{Reason: "the DVM-V24 board has no link to the station"}
 	for _, step := range []struct {
 		hex  string
 		then time.Duration
 		want lmr.Link
 	}{
 		{"", 6 * time.Second, lmr.Link{Reason: "the DVM-V24 board does not answer"}},
-		{"fe 0c 01 80 00 00 00 00 00 00 7f 00 00 00 00", 0, lmr.Link{Reason: "the DVM-V24 board has no link to the station"}},
-		{"fe 05 f1 68 69  fe 04 70 31  fe f0 f1", time.Second, lmr.Link{Reason: "the DVM-V24 board has no link to the station"}},
+		{"fe 0c 01 80 00 00 00 00 00 00 7f 00 00 00 00", 0, unlinked},
+		{"fe 05 f1 68 69  fe 04 70 31  fe f0 f1", time.Second, unlinked},
 		{"fe 0c 01 c0 00 00 00 00 00 00 7f 00 00 00 00", 4 * time.Second, lmr.Link{Up: true}},
 		{"fd 00 0f 31 00 00 02 02 0c 0b 00 00 00 00 00", 4 * time.Second, lmr.Link{Up: true}},
 		{"", 2 * time.Second, lmr.Link{Reason: "the DVM-V24 board does not answer"}},

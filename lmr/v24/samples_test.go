@@ -163,11 +163,13 @@ func TestQuantarCalls(t *testing.T) {
 				}
 			}
 			speech := speechOf(records)
-			if len(frames) != expect.Frames || len(speech) != expect.Voice || records[0][0] != unhex(t, expect.First)[0] {
+			if len(frames) != expect.Frames || len(speech) != expect.Voice ||
+				records[0][0] != unhex(t, expect.First)[0] {
 				t.Fatalf("read %d frames, %d of voice; want %+v", len(frames), len(speech), expect)
 			}
 			check := func(t *testing.T, host *p25test.Host) {
-				want := lmr.Talk{Unit: expect.Source[0], Talkgroup: expect.Talkgroup[0], Priority: uint8(expect.Options[0])}
+				want := lmr.Talk{Unit: expect.Source[0], Talkgroup: expect.Talkgroup[0]}
+				want.Priority = uint8(expect.Options[0])
 				spurts := host.Spurts()
 				if len(spurts) != 1 || len(spurts[0].Talks) != 1 || spurts[0].Talk() != want {
 					t.Fatalf("talks are %+v, want %+v", p25test.Events[lmr.Talk](host), want)
@@ -200,7 +202,8 @@ func TestSingleRecords(t *testing.T) {
 		case "XID":
 			want = fmt.Sprintf("XID, site %d, station type %d", e.Site, e.Type)
 		case "start", "stop":
-			want = fmt.Sprintf("%s of %s, RT/RT %s", e.Record, e.Payload, map[bool]string{true: "on", false: "off"}[e.RTRT])
+			rtrt := map[bool]string{true: "on", false: "off"}[e.RTRT]
+			want = fmt.Sprintf("%s of %s, RT/RT %s", e.Record, e.Payload, rtrt)
 		case "voice1":
 			want = "voice 1 " + e.IMBE
 		}
@@ -309,14 +312,16 @@ func TestCutOrDoubledFrameCostsNoOther(t *testing.T) {
 			for keep := range len(frames[damaged]) {
 				d, host := offline(t, adapter)
 				stream := slices.Concat(frames[:damaged]...)
-				stream = slices.Concat(stream, frames[damaged][:keep], frames[damaged+1], slices.Concat(frames[damaged+1:]...))
+				stream = slices.Concat(stream, frames[damaged][:keep], frames[damaged+1],
+					slices.Concat(frames[damaged+1:]...))
 				for chunk := range slices.Chunk(stream, 1+keep%2*63) {
 					d.adapter.feed(time.Unix(0, 0), chunk)
 				}
 				spurts := host.Spurts()
 				d.channel.Close()
 				if len(spurts) != 1 || len(spurts[0].Frames) != len(want) || !spurts[0].Ended {
-					t.Fatalf("%s, frame %d cut to %d: talks %+v", adapter, damaged, keep, p25test.Events[lmr.Talk](host))
+					t.Fatalf("%s, frame %d cut to %d: talks %+v",
+						adapter, damaged, keep, p25test.Events[lmr.Talk](host))
 				}
 				const headerRecords = 2
 				spurts[0].Frames[damaged-headerRecords] = want[damaged-headerRecords]

@@ -27,10 +27,12 @@ func (s *Station) Talk(ctx context.Context, call Call) error {
 	}
 	if call.LateEntry == 0 {
 		symbols, status := call.Header().Encode(), []byte{0, 0, 0}
+		first := slices.Concat([]byte{0x60}, symbols[:p25.HeaderHalf], status)
+		second := slices.Concat([]byte{0x61}, symbols[p25.HeaderHalf:], status)
 		err := errors.Join(
 			s.Send(startBlock),
-			s.Send(p25.Block{Type: p25.BlockHeader1, Data: slices.Concat([]byte{0x60}, symbols[:p25.HeaderHalf], status)}),
-			s.Send(p25.Block{Type: p25.BlockHeader2, Data: slices.Concat([]byte{0x61}, symbols[p25.HeaderHalf:], status)}),
+			s.Send(p25.Block{Type: p25.BlockHeader1, Data: first}),
+			s.Send(p25.Block{Type: p25.BlockHeader2, Data: second}),
 		)
 		if err != nil {
 			return err

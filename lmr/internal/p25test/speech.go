@@ -33,7 +33,8 @@ func SameFrames(t testing.TB, got, want []voice.Frame) {
 	t.Helper()
 	for i := range min(len(got), len(want)) {
 		if got[i] != want[i] {
-			t.Fatalf("frame %d is %x (lost %t), want %x (lost %t)", i, got[i].IMBE, got[i].Lost, want[i].IMBE, want[i].Lost)
+			t.Fatalf("frame %d is %x (lost %t), want %x (lost %t)",
+				i, got[i].IMBE, got[i].Lost, want[i].IMBE, want[i].Lost)
 		}
 	}
 	if len(got) != len(want) {

@@ -1,0 +1,15 @@
+package v24
+
+import (
+	"path/filepath"
+	"testing"
+
+	"crosspatch/internal/config"
+	"crosspatch/internal/testenv"
+	"crosspatch/lmr"
+)
+
+func TestExampleConfigurationLoads(t *testing.T) {
+	_, err := config.Load(filepath.Join(testenv.Root(t), "configs", "v24.yaml"), []lmr.Protocol{Protocol})
+	must(t, err)
+}
