@@ -6,6 +6,7 @@ import (
 	"crosspatch/lmr/analog"
 	"crosspatch/lmr/dfsi"
 	"crosspatch/lmr/kenwood"
+	"crosspatch/lmr/tetra"
 	"crosspatch/lmr/v24"
 )
 
@@ -15,6 +16,7 @@ func All() []lmr.Protocol {
 		analog.Protocol,
 		dfsi.Protocol,
 		kenwood.Protocol,
+		tetra.Protocol,
 		v24.Protocol,
 	}
 }
