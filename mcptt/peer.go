@@ -1,0 +1,222 @@
+package mcptt
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"crosspatch/internal/sipua"
+	"crosspatch/tap"
+)
+
+const (
+	// addressPatience is how long an address may stay silent while there is another to try.
+	addressPatience = 2 * time.Second
+	// requestPatience is how long a request waits for any response at all.
+	requestPatience = 8 * time.Second
+)
+
+// peer is what we know of an MCPTT server.
+type peer struct {
+	Peer
+	name string
+	// good indexes the address that answered last.
+	good int
+	// state is as last reported, and zero before that. heard counts the peer's messages.
+	state     PeerState
+	heard     uint64
+	nextProbe *sipua.Timer
+	probing   bool
+
+	load      load
+	published map[publicationKey]*publication
+	accepted  acceptedPublications
+}
+
+func (a *Agent) configure(settings Settings) {
+	former := a.settings
+	settings.Peers = maps.Clone(settings.Peers)
+	a.settings = settings
+	a.configured.Store(&settings.Peers)
+	a.hosts.set(settings.Peers)
+	for name, p := range a.peers {
+		if _, kept := settings.Peers[name]; !kept {
+			p.nextProbe.Stop()
+			delete(a.peers, name)
+		}
+	}
+	for name, configured := range settings.Peers {
+		p, known := a.peers[name]
+		if !known {
+			p = &peer{name: name, published: map[publicationKey]*publication{}}
+			a.peers[name] = p
+		}
+		if !slices.Equal(p.Addresses, configured.Addresses) {
+			p.good = 0
+		}
+		p.Peer = configured
+		if !known || former.Limits.Rate != settings.Limits.Rate {
+			p.load.setRate(settings.Limits.Rate)
+		}
+		if !known || former.ProbeInterval != settings.ProbeInterval {
+			a.scheduleProbe(p)
+		}
+	}
+}
+
+// identity returns the public service identity of a role. A peer that names only one serves both under it.
+func (p *peer) identity(role Role) string {
+	if role == Participating {
+		return cmp.Or(p.Participating, p.Controlling)
+	}
+	return cmp.Or(p.Controlling, p.Participating)
+}
+
+// route gives a request the peer's addresses, from the last good one, and shares the patience among them.
+func (p *peer) route(send *sipua.Send, patience time.Duration) {
+	for n := range p.Addresses {
+		send.To = append(send.To, p.Addresses[(p.good+n)%len(p.Addresses)].forUA())
+	}
+	count := time.Duration(max(len(send.To), 1))
+	send.Timeout = min(addressPatience, patience/count)
+	if count == 1 {
+		send.Timeout = patience
+	}
+}
+
+func (a *Agent) scheduleProbe(p *peer) {
+	p.nextProbe.Stop()
+	if interval := a.settings.ProbeInterval; interval > 0 {
+		p.nextProbe = a.ua.After(interval, func() {
+			a.scheduleProbe(p)
+			a.probe(p)
+		})
+	}
+}
+
+func (a *Agent) probe(p *peer) {
+	if p.probing || a.closing {
+		return
+	}
+	p.probing = true
+	send := sipua.Send{Message: a.newRequest("OPTIONS", p.identity(Controlling))}
+	p.route(&send, min(requestPatience, max(a.settings.ProbeInterval, addressPatience)))
+	a.transmit(send, &sentRequest{peer: p, opening: true, done: func() { p.probing = false }})
+}
+
+// noteOutcome learns from a response, real or made up, whether the peer is there and at which address.
+func (a *Agent) noteOutcome(request *sentRequest, response sipua.Response) {
+	p := request.peer
+	switch {
+	case response.Err == nil:
+		n := slices.IndexFunc(p.Addresses, func(address Address) bool { return address.forUA() == response.Peer })
+		if n >= 0 && request.opening && response.Status != statusUnavailable {
+			p.good = n
+		}
+		a.heardFrom(p)
+	case request.opening && request.heardBefore == p.heard &&
+		(response.Status == statusTimeout || response.Status == statusUnavailable):
+		a.report(p, PeerState{Peer: p.name}, response.Err)
+	}
+}
+
+func (a *Agent) heardFrom(p *peer) {
+	p.heard++
+	if len(p.Addresses) > 0 {
+		a.report(p, PeerState{Peer: p.name, Up: true, Address: p.Addresses[p.good].String()}, nil)
+	}
+}
+
+func (a *Agent) report(p *peer, state PeerState, cause error) {
+	if state == p.state || a.peers[p.name] != p || a.closing {
+		return
+	}
+	if p.state = state; state.Up {
+		a.log.Info("MCPTT peer is up", "peer", p.name, "address", state.Address)
+	} else {
+		a.log.Warn("MCPTT peer is down", "peer", p.name, "error", cause)
+	}
+	a.notify(state)
+}
+
+// tapSIP also sees the requests that the user agent answers by itself, which show a peer to be up as well as any.
+func (a *Agent) tapSIP(packet tap.Packet) {
+	if a.trace != nil {
+		a.trace(packet)
+	}
+	if packet.Outbound || packet.Summary != "OPTIONS" && packet.Summary != "BYE" && packet.Summary != "UPDATE" {
+		return
+	}
+	if m, _ := sipua.Parse(packet.Data); m != nil {
+		if senders := a.senders(packet.Remote, m); len(senders) > 0 {
+			a.heardFrom(senders[0])
+		}
+	}
+}
+
+// senders returns the peers at the host of a request's source, the likeliest first.
+func (a *Agent) senders(source netip.AddrPort, m *sipua.Message) []*peer {
+	const sameIdentity, sameViaPort, samePort = 1, 2, 4
+	var viaPort uint16
+	if vias := m.Headers.List("Via"); len(vias) > 0 {
+		sentBy := sipua.Bare(vias[0])
+		_, _, viaPort = sipua.SplitURI("sip:" + sentBy[strings.LastIndexAny(sentBy, " \t")+1:])
+	}
+	asserted := assertedIdentity(m.Headers)
+	scores := map[*peer]int{}
+	for _, p := range a.peers {
+		for _, address := range p.Addresses {
+			if !a.hosts.is(address.Host, source.Addr()) {
+				continue
+			}
+			score := 0
+			if address.Port == source.Port() {
+				score += samePort
+			}
+			if address.Port == cmp.Or(viaPort, 5060) {
+				score += sameViaPort
+			}
+			if asserted == NormaliseID(p.Controlling) || asserted == NormaliseID(p.Participating) {
+				score += sameIdentity
+			}
+			scores[p] = max(scores[p], score)
+		}
+	}
+	return slices.SortedFunc(maps.Keys(scores), func(p, q *peer) int {
+		return cmp.Or(scores[q]-scores[p], strings.Compare(p.name, q.name))
+	})
+}
+
+// configuredAt finds the peer with an address on this host, by its port if there are several. It is safe on any
+// goroutine.
+func (a *Agent) configuredAt(host string, port uint16) (found Peer, ok bool) {
+	ip, _ := netip.ParseAddr(host)
+	atHost := map[string]bool{}
+	for name, p := range *a.configured.Load() {
+		for _, address := range p.Addresses {
+			if address.Host != host && !a.hosts.is(address.Host, ip) {
+				continue
+			}
+			if address.Port == port {
+				return p, true
+			}
+			found, atHost[name] = p, true
+		}
+	}
+	return found, len(atHost) == 1
+}
+
+func (a *Agent) credentials(address sipua.Address, _ string) (user, password string, ok bool) {
+	p, ok := a.configuredAt(address.Host, address.Port)
+	return p.Username, p.Password, ok && p.Username != ""
+}
+
+func (a *Agent) tlsServer(socket netip.AddrPort, name string) (serverName string, skipVerify bool) {
+	if p, ok := a.configuredAt(socket.Addr().String(), socket.Port()); ok {
+		return cmp.Or(p.ServerName, name), p.SkipVerify
+	}
+	return name, false
+}
