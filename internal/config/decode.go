@@ -203,15 +203,15 @@ func (d *decoder) unknownKey(section string, node *yaml.Node, fields []field) {
 	}
 	// What follows a colon or a space is a value that ran into its key, and may be a secret.
 	name := node.Value
-	if end := strings.IndexAny(name, ":= "); end > 0 && slices.Contains(names, name[:end]) {
-		d.reject(node.Line, childKey(section, name[:end]), "the key runs into its value", "put a colon and a space after it")
+	if end := strings.IndexAny(name, ":= "); end > 0 {
+		name = name[:end]
+	}
+	if slices.Contains(names, name) {
+		d.reject(node.Line, childKey(section, name), "the key runs into other text", "follow it with a colon and a space")
 		return
 	}
-	cure := suggest(name, names)
-	if strings.HasPrefix(name, "\u00a0") {
-		cure = "indent with plain spaces, not no-break ones"
-	}
-	d.add(Fault{File: d.file, Line: node.Line, Key: section, Message: "unknown key " + quote(name), Cure: cure})
+	d.add(Fault{File: d.file, Line: node.Line, Key: section, Message: "unknown key " + quote(name),
+		Cure: suggest(name, names)})
 	if meant := nearest(name, names); meant != "" {
 		d.unread[childKey(section, meant)] = true
 	}

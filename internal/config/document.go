@@ -12,6 +12,11 @@ import (
 
 // parseDocument returns the top node of the file's one YAML document.
 func parseDocument(file, text string) (*yaml.Node, *Fault) {
+	// Text copied from a web page has these. The parser would take them as part of a key.
+	if at := noBreakSpace.FindStringIndex(text); at != nil {
+		return nil, &Fault{File: file, Line: lineAt(text, at[0]), Message: "there is a no-break space beside the key",
+			Cure: "retype the line with plain spaces"}
+	}
 	documents, err := parseYAML(text)
 	switch {
 	case err != nil:
@@ -48,7 +53,8 @@ func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.
 var (
 	syntaxError   = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
 	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)' referenced`)
-	oddIndent     = regexp.MustCompile(`(?m)^ *[\t\x{a0}]+[ \t\x{a0}]*[^\s#\x{a0}]`)
+	tabIndent     = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
+	noBreakSpace  = regexp.MustCompile(`(?m)^ *([\w-]+:)?\x{a0}`)
 )
 
 func syntaxFault(file, text string, err error) *Fault {
@@ -57,8 +63,8 @@ func syntaxFault(file, text string, err error) *Fault {
 		return &Fault{File: file, Line: lineAt(text, max(strings.Index(text, "*"+anchor[1]), 0)),
 			Message: "a value that begins with * names no anchor", Cure: "put it in quotes"}
 	}
-	if at := oddIndent.FindStringIndex(text); at != nil {
-		return &Fault{File: file, Line: lineAt(text, at[0]), Message: "the line is indented with a tab or a no-break space",
+	if at := tabIndent.FindStringIndex(text); at != nil {
+		return &Fault{File: file, Line: lineAt(text, at[0]), Message: "the line is indented with a tab",
 			Cure: "indent with plain spaces"}
 	}
 	parts := syntaxError.FindStringSubmatch(err.Error())

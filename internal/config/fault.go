@@ -30,7 +30,7 @@ func (f Fault) Error() string {
 		text += ":" + strconv.Itoa(f.Line)
 	}
 	if f.Key != "" {
-		text += ": " + f.Key
+		text += ": " + hidePassword(f.Key)
 	}
 	text += ": " + f.Message
 	if f.Cure != "" {
@@ -92,7 +92,7 @@ func (r *report) cite(key string) string {
 	if !r.given(key) {
 		return key + " (by default)"
 	}
-	return fmt.Sprintf("%s (line %d)", key, r.lines[key])
+	return fmt.Sprintf("%s (line %d)", hidePassword(key), r.lines[key])
 }
 
 func (r *report) err() error {
@@ -101,10 +101,10 @@ func (r *report) err() error {
 	}
 	faults := slices.Clone(r.faults)
 	slices.SortStableFunc(faults, func(a, b Fault) int {
-		switch {
-		case a.File == b.File:
+		switch a.File {
+		case b.File:
 			return cmp.Compare(a.Line, b.Line)
-		case a.File == r.file:
+		case r.file:
 			return -1
 		default:
 			return 1
@@ -132,9 +132,11 @@ func parentKey(key string) string { return key[:max(strings.LastIndexAny(key, ".
 
 var passwordInURI = regexp.MustCompile(`(:[^:@]*):[^@]*@`)
 
+func hidePassword(text string) string { return passwordInURI.ReplaceAllString(text, "$1:...@") }
+
 // quote shows a value from the file in a message: short, and without the password of a URI.
 func quote(value string) string {
-	value = passwordInURI.ReplaceAllString(value, "$1:...@")
+	value = hidePassword(value)
 	const longest = 80
 	if len(value) > longest {
 		value = strings.ToValidUTF8(value[:longest], "") + "..."

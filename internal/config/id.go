@@ -27,8 +27,9 @@ func normaliseID(id string) (string, error) {
 	scheme, host = strings.ToLower(scheme), strings.ToLower(host)
 	switch {
 	case scheme == "tel" && user == "" && host != "":
+		return scheme + id[len(scheme):], nil
 	case scheme != "sip" && scheme != "sips":
-		return "", errors.New("it does not begin with sip:, sips: or tel:")
+		return "", errors.New("it is not a sip:, sips: or tel: URI")
 	case user == "@" || strings.Count(user, "@") > 1:
 		return "", errors.New("it needs a name and then one @")
 	case strings.Contains(user, ":"):

@@ -57,9 +57,10 @@ func (v *validator) readRadioList(data []byte) {
 	if trim(text) == "" {
 		return
 	}
+	rows := min(strings.Count(text, "\n"), maxRadios)
 	r := &radioReader{
-		validator: v, line: 1, mostUnit: v.maxUnitAnywhere(),
-		rowsByUnit: map[lmr.Unit][]listedOn{}, rowsByID: map[string]int{}, rightsByCell: map[string][]Right{},
+		validator: v, line: 1, mostUnit: v.maxUnitAnywhere(), rightsByCell: map[string][]Right{},
+		rowsByUnit: make(map[lmr.Unit][]listedOn, rows), rowsByID: make(map[string]int, rows),
 	}
 	var found bool
 	if r.layout, found = findHeader(text); !found {
@@ -69,7 +70,7 @@ func (v *validator) readRadioList(data []byte) {
 	}
 	r.line = r.layout.line
 	r.assignColumns(r.rowFault)
-	var list []Radio
+	list := make([]Radio, 0, rows)
 	for row := range rowsOf(text, r.separator) {
 		r.line = row.line
 		if len(list) == maxRadios {
@@ -80,7 +81,7 @@ func (v *validator) readRadioList(data []byte) {
 			list = append(list, radio)
 		}
 	}
-	v.Radios.List = slices.Clone(list)
+	v.Radios.List = list
 }
 
 func (r *radioReader) rowFault(message, cure string) {
@@ -113,9 +114,24 @@ func (r *radioReader) read(row row) (radio Radio, ok bool) {
 	return radio, channelOK && idOK && unitOK && r.claim(radio)
 }
 
-// spreadsheetNumber matches how a whole number is kept as text (="007", '007) or shown with decimals (7.00).
-// Three decimals are left out: 7.000 is seven thousand in much of the world.
-var spreadsheetNumber = regexp.MustCompile(`^(?:="(\w+)"|'(\w+)|(\d+)[.,]00?)$`)
+var (
+	// dressedNumber is a whole number kept as text (="007", '007) or shown with decimals (7.00).
+	dressedNumber = regexp.MustCompile(`^(?:="(\w+)"|'(\w+)|(\d+)[.,]00?)$`)
+	groupedNumber = regexp.MustCompile(`^[1-9]\d{0,2}(?:[,.'’\pZ]\d{3})+$`)
+	// ambiguousNumber is seven in some countries and seven thousand in others.
+	ambiguousNumber = regexp.MustCompile(`^\d+[.,]000$`)
+)
+
+// undress removes what a spreadsheet's number format adds to a whole number.
+func undress(cell string) string {
+	if parts := dressedNumber.FindStringSubmatch(cell); parts != nil {
+		return parts[1] + parts[2] + parts[3]
+	}
+	if groupedNumber.MatchString(cell) && !ambiguousNumber.MatchString(cell) {
+		return strings.Join(strings.FieldsFunc(cell, func(c rune) bool { return !unicode.IsDigit(c) }), "")
+	}
+	return cell
+}
 
 func (r *radioReader) readUnit(cell, channel string) (lmr.Unit, bool) {
 	parse := func(text string) (uint64, bool) {
@@ -126,9 +142,7 @@ func (r *radioReader) readUnit(cell, channel string) (lmr.Unit, bool) {
 	}
 	number, ok := parse(cell)
 	if !ok {
-		if parts := spreadsheetNumber.FindStringSubmatch(cell); parts != nil {
-			number, ok = parse(parts[1] + parts[2] + parts[3])
-		}
+		number, ok = parse(undress(cell))
 	}
 	most := r.mostUnit
 	if channel != "" {
@@ -137,8 +151,10 @@ func (r *radioReader) readUnit(cell, channel string) (lmr.Unit, bool) {
 	switch {
 	case cell == "":
 		r.rowFault("the unit ID is missing", "fill it in, or remove the row")
+	case !ok && ambiguousNumber.MatchString(cell):
+		r.rowFault(quote(cell)+" is ambiguous: those may be thousands or decimals", "write the digits alone")
 	case !ok:
-		r.rowFault(quote(cell)+" is not a unit ID", "write decimal digits without separators or an exponent, or 0x and hex")
+		r.rowFault(quote(cell)+" is not a unit ID", "write all its decimal digits, with no exponent, or 0x and hex")
 	case number == 0 || number > uint64(most):
 		r.rowFault(fmt.Sprintf("unit %d is out of range", number), fmt.Sprintf("use 1 to %d", most))
 	default:
@@ -195,7 +211,9 @@ func (r *radioReader) readRights(cell string) []Right {
 	}
 	rights := []Right{}
 	if !strings.EqualFold(cell, "none") {
-		words := strings.FieldsFunc(cell, func(c rune) bool { return unicode.IsSpace(c) || strings.ContainsRune(",;|+[]", c) })
+		words := strings.FieldsFunc(cell, func(c rune) bool {
+			return unicode.IsSpace(c) || strings.ContainsRune(",;|+[]", c)
+		})
 		if len(words) == 0 {
 			r.rowFault(quote(cell)+" names no right", "write none, or leave the cell empty for the default")
 			return nil
@@ -230,7 +248,7 @@ func (r *radioReader) claim(radio Radio) bool {
 		}
 	}
 	r.rowsByUnit[radio.Unit] = append(r.rowsByUnit[radio.Unit], listedOn{radio.Channel, r.line})
-	id := r.Config.resolvedID(radio)
+	id := r.resolvedID(radio)
 	if key, taken := r.ids[id]; taken {
 		r.rowFault(fmt.Sprintf("%s is also the ID of %s in %s", quote(id), r.cite(key), r.file), "give each an ID of its own")
 		return false

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -90,7 +91,9 @@ func rowsOf(text string, separator rune) iter.Seq[row] {
 				if source := text[start:reader.InputOffset()]; errors.Is(err, csv.ErrBareQuote) {
 					lenient := open(source)
 					lenient.LazyQuotes = true
-					cells, r.err = lenient.Read()
+					if cells, r.err = lenient.Read(); len(cells) > 0 && strings.HasSuffix(cells[len(cells)-1], "\n") {
+						r.err = csv.ErrQuote
+					}
 				}
 			} else {
 				r.line, _ = reader.FieldPos(0)
@@ -127,25 +130,30 @@ func findHeader(text string) (best layout, found bool) {
 			if rows++; rows > mostTitleRows {
 				break
 			}
-			columns := map[column]bool{}
-			for _, cell := range r.cells {
-				if h, known := headings[headingWord(cell)]; known {
-					columns[h.column] = true
-				}
-			}
-			// Of two readings with the same headings, the one that splits the row further has the right separator.
-			score := len(columns)<<16 + min(len(r.cells), 1<<15)
-			if r.err == nil && columns[unitColumn] && score > bestScore {
-				best, bestScore = layout{separator: separator, line: r.line, header: append([]string(nil), r.cells...)}, score
-			}
-			if len(r.cells) > 0 && rows > 1 && bestScore > 0 && best.separator == separator && r.line > best.line {
-				if _, isData := parseWhole(r.cells[0]); isData {
-					break // a radio below may be named like a heading
-				}
+			if score := headerScore(r.cells); score > bestScore {
+				best, bestScore = layout{separator: separator, line: r.line, header: slices.Clone(r.cells)}, score
 			}
 		}
 	}
 	return best, bestScore > 0
+}
+
+// headerScore says how much a row looks like the header: 0 if it names no unit column.
+func headerScore(cells []string) int {
+	columns, hasNumber := map[column]bool{}, false
+	for _, cell := range cells {
+		if h, known := headings[headingWord(cell)]; known {
+			columns[h.column] = true
+		} else if _, isNumber := parseWhole(cell); isNumber {
+			hasNumber = true
+		}
+	}
+	// A row such as 12,Radio is a radio whose name happens to be a heading.
+	if !columns[unitColumn] || hasNumber && len(columns) == 1 {
+		return 0
+	}
+	// Of two readings with the same headings, the one that splits the row further has the right separator.
+	return len(columns)<<16 + min(len(cells), 1<<15)
 }
 
 // assignColumns gives each column its heading, and reports those that are ambiguous or misspelt.

@@ -14,6 +14,18 @@ import (
 // transmitters can be unkeyed. A channel whose driver's own keys are at fault is left out and named in the error:
 // with a misread polarity, its idle level would key it.
 func LoadDrivers(path string, protocols []lmr.Protocol) (map[string]lmr.Settings, error) {
+	c, err := Load(path, protocols)
+	if err != nil {
+		return salvageDrivers(path, protocols)
+	}
+	sound := map[string]lmr.Settings{}
+	for name, channel := range c.Channels {
+		sound[name] = channel.Settings
+	}
+	return sound, nil
+}
+
+func salvageDrivers(path string, protocols []lmr.Protocol) (map[string]lmr.Settings, error) {
 	channels, fault := readChannelsSection(path)
 	if fault != nil {
 		return nil, Faults{*fault}
@@ -70,7 +82,6 @@ func readChannelsSection(path string) (*yaml.Node, *Fault) {
 	}
 	channels := &yaml.Node{Kind: yaml.MappingNode}
 	for pair := range slices.Chunk(top.Content, 2) {
-		// A misspelt heading must not pass for a file without transmitters.
 		if nearest(pair[0].Value, []string{"channels"}) == "" || isNull(pair[1]) {
 			continue
 		}
@@ -78,6 +89,11 @@ func readChannelsSection(path string) (*yaml.Node, *Fault) {
 			return pair[1], nil
 		}
 		channels.Content = append(channels.Content, pair[1].Content...)
+	}
+	// A faulty file must not pass for one without transmitters.
+	if len(channels.Content) == 0 {
+		return nil, &Fault{File: path, Line: 1, Message: "the file has faults, and no channels were found in it",
+			Cure: "run crosspatch check"}
 	}
 	return channels, nil
 }

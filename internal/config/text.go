@@ -17,10 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-const (
-	byteOrderMark = "\ufeff"
-	saveAsUTF8    = "save the file as UTF-8 text"
-)
+const byteOrderMark = "\ufeff"
 
 // readFile reads a regular file of at most limit octets. A pipe or a device could block for ever.
 func readFile(path string, limit int64) ([]byte, error) {
@@ -36,11 +33,12 @@ func readFile(path string, limit int64) ([]byte, error) {
 		return nil, withoutPath(err)
 	}
 	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, limit+1))
-	if int64(len(data)) > limit {
+	data := bytes.NewBuffer(make([]byte, 0, min(info.Size(), limit)+bytes.MinRead))
+	size, err := data.ReadFrom(io.LimitReader(file, limit+1))
+	if size > limit {
 		return nil, fmt.Errorf("it is larger than %d MiB", limit>>20)
 	}
-	return data, withoutPath(err)
+	return data.Bytes(), withoutPath(err)
 }
 
 func withoutPath(err error) error {
@@ -56,32 +54,52 @@ func decodeText(file string, data []byte) (string, *Fault) {
 		return "", &Fault{File: file, Line: 1, Message: "this is a workbook or an archive, not text",
 			Cure: "export it as CSV or plain text"}
 	}
-	wide := wideEncoding(data)
-	if wide != nil {
+	if wide := wideEncoding(data); wide != nil {
 		// These decoders do not fail: they put U+FFFD for what is damaged, which is refused below.
 		data, _ = wide.NewDecoder().Bytes(data)
 	}
-	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
-	text = strings.TrimRight(text, "\x1a") // the end-of-file mark of DOS programs
+	text := strings.TrimRight(string(data), "\x1a") // the end-of-file mark of DOS programs
+	for _, lineEnd := range []string{"\r\r\n", "\r\n", "\r"} {
+		text = strings.ReplaceAll(text, lineEnd, "\n")
+	}
+	refuse := func(offset int, message string) (string, *Fault) {
+		return "", &Fault{File: file, Line: lineAt(text, offset), Message: message,
+			Cure: "save the file as UTF-8, and retype this line if it is still refused"}
+	}
 	if !utf8.ValidString(text) {
+		if at := foreignWord(text); at >= 0 {
+			return refuse(at, "this is in a code page other than Windows-1252")
+		}
 		if strings.ContainsFunc(strings.ToValidUTF8(text, ""), func(c rune) bool { return c > unicode.MaxASCII }) {
-			return "", &Fault{File: file, Line: lineAt(text, strings.IndexRune(text, utf8.RuneError)),
-				Message: "this line is not UTF-8, though other text in the file is", Cure: "retype it and " + saveAsUTF8}
+			return refuse(strings.IndexRune(text, utf8.RuneError), "this is not UTF-8, though other text seems to be")
 		}
 		text, _ = charmap.Windows1252.NewDecoder().String(text)
 	}
 	// A mark can also start a later line, where two files were joined.
 	text = strings.ReplaceAll(strings.TrimLeft(text, byteOrderMark), "\n"+byteOrderMark, "\n")
-	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 {
-		return "", &Fault{File: file, Line: lineAt(text, at),
-			Message: "a character is damaged, or is not UTF-8, UTF-16 or Windows-1252", Cure: "retype it and " + saveAsUTF8}
-	}
-	if at := strings.IndexFunc(text, func(c rune) bool { return unicode.IsControl(c) && c != '\n' && c != '\t' }); at >= 0 {
-		c, _ := utf8.DecodeRuneInString(text[at:])
-		return "", &Fault{File: file, Line: lineAt(text, at), Message: fmt.Sprintf("there is a control character, %U", c),
-			Cure: "remove it and " + saveAsUTF8}
+	for at, c := range text {
+		if c == utf8.RuneError {
+			return refuse(at, "a character is damaged, or is not UTF-8, UTF-16 or Windows-1252")
+		}
+		if unicode.IsControl(c) && c != '\n' && c != '\t' {
+			return refuse(at, fmt.Sprintf("there is a control character, %U", c))
+		}
 	}
 	return text, nil
+}
+
+// foreignWord finds four accented letters in a row, or returns -1. Western words do not have them, but Cyrillic,
+// Greek and Asian code pages look like that when read as Windows-1252.
+func foreignWord(text string) int {
+	run := 0
+	for at := range len(text) {
+		if text[at] < 0xc0 {
+			run = 0
+		} else if run++; run == 4 {
+			return at
+		}
+	}
+	return -1
 }
 
 // wideEncoding recognises UTF-32 by its mark, and UTF-16 by its mark or by the zero half of its ASCII characters.
@@ -108,5 +126,7 @@ func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset
 
 // trim removes the spaces around a value, including the invisible ones that come with pasted text.
 func trim(text string) string {
-	return strings.TrimFunc(text, func(c rune) bool { return unicode.IsSpace(c) || c > 0x7f && unicode.Is(unicode.Cf, c) })
+	return strings.TrimFunc(text, func(c rune) bool {
+		return unicode.IsSpace(c) || c > unicode.MaxASCII && unicode.Is(unicode.Cf, c)
+	})
 }

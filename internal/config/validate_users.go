@@ -11,11 +11,11 @@ func (v *validator) checkRadios() {
 	radios := &v.Radios
 	v.rights("radios.rights", radios.Rights, allRights)
 	if radios.ID == "" {
-		_, _, host, _ := splitID(v.MCPTT.Identity)
-		radios.ID = "sip:{unit}@" + host
-		if strings.Contains(host, ":") && !strings.HasSuffix(host, "]") {
-			radios.ID = radios.ID[:strings.LastIndexByte(radios.ID, ':')]
+		host := domainOf(v.MCPTT.Identity)
+		if strings.Contains(host, ":") {
+			host = "[" + host + "]"
 		}
+		radios.ID = "sip:{unit}@" + host
 		return
 	}
 	const cure = "write it as sip:{unit}@example.org; {channel} may be used too"
