@@ -57,6 +57,10 @@ func newRootCommand(protocols []lmr.Protocol) *cobra.Command {
 	})
 	root.AddCommand(
 		newCheckCommand(protocols),
+		newDoctorCommand(protocols),
+		newInitCommand(protocols),
+		newTranscodeCommand(),
+		newUnkeyCommand(protocols),
 		newVersionCommand(),
 	)
 	return root
