@@ -4,6 +4,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 # testenv.Server looks in the same place.
+# shellcheck disable=SC2034 # for the scripts that source this
 cache=${CROSSPATCH_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/crosspatch}
 PATH=$PATH:/usr/local/go/bin:/usr/sbin:/sbin
 

@@ -10,6 +10,7 @@ targets=$(go test -list '^Fuzz' "${@:-./...}" |
 failed=()
 while read -r package target; do
   echo "== $package $target"
-  go test -run '^$' -fuzz "^$target\$" -fuzztime "${FUZZTIME:-30s}" "$package" </dev/null || failed+=("$package.$target")
+  go test -run '^$' -fuzz "^$target\$" -fuzztime "${FUZZTIME:-30s}" "$package" </dev/null ||
+    failed+=("$package.$target")
 done <<<"$targets"
 [ ${#failed[@]} = 0 ] || fail "failed: ${failed[*]}"
