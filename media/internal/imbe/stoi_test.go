@@ -12,7 +12,7 @@ import (
 )
 
 // scoreScript scores pairs that are already aligned. The scorer's own search for the best delay takes 30 times as
-// long and adds about 0.002.
+// long and adds about 0.001.
 const scoreScript = `
 import sys, numpy
 sys.path.insert(0, sys.argv[1])
