@@ -58,7 +58,7 @@ func TestDelayIs20Milliseconds(t *testing.T) {
 	}
 	voice := vowel(150)
 	for peak := 0.2; peak < 0.22; peak += 0.005 {
-		syllable := signal(20, func(s float64) float64 { return voice(s) * math.Exp(-math.Pow((s-peak)/0.05, 2)) })
+		syllable := signal(20, func(s float64) float64 { return voice(s) * math.Exp(-400*(s-peak)*(s-peak)) })
 		if delay := centre(decodeAll(encodeAll(syllable))) - centre(syllable); math.Abs(delay-20) > 3 {
 			t.Errorf("%.1f ms", delay)
 		}

@@ -65,7 +65,8 @@ func TestDecodedParametersMatchTheReference(t *testing.T) {
 				voiced = append(voiced, '0'+byte(m.voiced>>l&1))
 			}
 			w0 := 2 * math.Pi * float64(m.fundamental)
-			if math.Abs(w0-number(t, row[1])) > 1e-6 || strconv.Itoa(m.harmonics) != row[2] || string(voiced) != row[3] {
+			if math.Abs(w0-number(t, row[1])) > 1e-6 || strconv.Itoa(m.harmonics) != row[2] ||
+				string(voiced) != row[3] {
 				t.Fatalf("%s: got %f %d %s, want %v", name, w0, m.harmonics, voiced, row[:4])
 			}
 			for l, level := range strings.Fields(row[4]) {

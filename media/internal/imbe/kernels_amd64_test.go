@@ -54,7 +54,8 @@ func TestVectorKernelsEqualPortable(t *testing.T) {
 		"addGlide": {1e-3, func(_ int, source *random) []float32 {
 			var out [frameSamples]float32
 			randomValues(out[:], source)
-			addGlide(&out, &glide{source.next(), source.next() / 160, source.next(), source.next(), source.next() / 3000})
+			tone := glide{source.next(), source.next() / 160, source.next(), source.next(), source.next() / 3000}
+			addGlide(&out, &tone)
 			return out[:]
 		}},
 		"roundToPCM": {0, func(size int, source *random) []float32 {
