@@ -24,6 +24,16 @@ type user struct {
 	priority uint8
 	// channel is set for a radio user only.
 	channel string
+	// operator is someone at the console, who acts under the gateway's identity.
+	operator bool
+}
+
+// signature is how the journal names the user as the one who cancelled.
+func (u user) signature() string {
+	if u.operator {
+		return u.name
+	}
+	return u.id
 }
 
 func (u user) may(right Rights) bool { return u.rights&right != 0 }

@@ -12,23 +12,23 @@ import (
 
 // SIP status codes.
 const (
-	statusRinging       = 180
-	statusOK            = 200
-	statusBadRequest    = 400
-	statusForbidden     = 403
-	statusNotFound      = 404
-	statusTimeout       = 408
-	statusTooBrief      = 423
-	statusUnavailable   = 480
-	statusNoDialog      = 481
-	statusBusy          = 486
-	statusTerminated    = 487
-	statusBadEvent      = 489
-	statusPending       = 491
-	statusServerError   = 500
-	statusAllBusy = 600
-	statusDecline       = 603
-	statusNowhere       = 604
+	statusRinging     = 180
+	statusOK          = 200
+	statusBadRequest  = 400
+	statusForbidden   = 403
+	statusNotFound    = 404
+	statusTimeout     = 408
+	statusTooBrief    = 423
+	statusUnavailable = 480
+	statusNoDialog    = 481
+	statusBusy        = 486
+	statusTerminated  = 487
+	statusBadEvent    = 489
+	statusPending     = 491
+	statusServerError = 500
+	statusAllBusy     = 600
+	statusDecline     = 603
+	statusNowhere     = 604
 )
 
 // MCPTT warning codes, TS 24.379 table 4.4.2-2.

@@ -1,0 +1,226 @@
+package iwf
+
+import (
+	"strings"
+	"time"
+
+	"crosspatch/mcptt"
+)
+
+const (
+	// owedSaveDelay gathers the confirmations of one notice into one write.
+	owedSaveDelay = 200 * time.Millisecond
+	// closedDebtLife is how long we keep trying to tell an absent member that something has ended.
+	closedDebtLife = 24 * time.Hour
+)
+
+// subject is one part of a group's state: its emergency, its imminent peril, or one user's alert.
+// The strings are stored.
+type subject string
+
+const (
+	emergencySubject subject = "emergency"
+	perilSubject     subject = "peril"
+	alertPrefix              = "alert "
+)
+
+func alertSubject(owner string) subject { return subject(alertPrefix + owner) }
+func (s subject) alertOwner() string    { return strings.TrimPrefix(string(s), alertPrefix) }
+
+// debt is a subject on which a member's view may differ from ours. It is paid when the member confirms a notice
+// that nothing contradicted on the way. Until then the truth is sent again, so that every member ends up agreeing.
+type debt struct {
+	inFlight int
+	// told is what the notices in flight say; spoiled that their success would not prove agreement.
+	told, spoiled bool
+	since         time.Time
+}
+
+// member is an MCPTT user, or another gateway, that belongs to a group of ours.
+type member struct {
+	task
+	g        *controlling
+	id, peer string
+	// published says that it has affiliated, by PUBLISH or by an emergency, and client as which client.
+	published bool
+	client    string
+	watchers  []*dialog
+
+	// seat is its leg in the call, from the INVITE on.
+	seat *seat
+	// inviteAfter is when a member that dropped out of this call may be invited again, or zero for never.
+	inviteAfter time.Time
+
+	owed  map[subject]*debt
+	retry retry
+}
+
+func newMember(g *controlling, id string) *member {
+	m := &member{g: g, id: id}
+	m.task = task{core: g.core, settle: m.repay}
+	return m
+}
+
+func (m *member) affiliated() bool { return m.published || m.g.settings.Static }
+func (m *member) reachable() bool  { return m.affiliated() && m.peer != "" }
+func (m *member) isGateway() bool  { return m.g.gatewayOf(m.peer) == m }
+
+func (m *member) close() {
+	m.retire()
+	for _, d := range m.watchers {
+		m.core.hangUp(d)
+	}
+}
+
+// notify is 6.3.3.1.11.
+func (m *member) notify(news notice) {
+	request := mcptt.Send{
+		Method: mcptt.Message, Peer: m.peer, To: mcptt.Participating, Call: m.g.callID(), Content: news.content(m.g, m),
+	}
+	settle := m.promise(news)
+	m.core.send(&m.task, request, final(func(response mcptt.Response) {
+		settle(succeeded(response.Status), worthRetrying(response))
+	}))
+}
+
+// reinvite is 106.3.3.1.6. The Agent repeats the SDP as it stands.
+func (m *member) reinvite(news notice) {
+	s := m.seat
+	content := news.content(m.g, m)
+	content.Info.SessionType, content.Priority = m.g.sessionType(), m.g.priority()
+	settle := m.promise(news)
+	request := mcptt.Send{Method: mcptt.Invite, Dialog: s.dialog.id, Call: m.g.callID(), Content: content}
+	m.core.send(&m.task, request, final(func(response mcptt.Response) {
+		if dialogLost(response) && m.seat == s {
+			m.g.expel(m, true)
+		}
+		settle(succeeded(response.Status), true)
+	}))
+}
+
+// promise records that a notice is on its way, and returns the function that takes its outcome.
+func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
+	subjects := news.subjects()
+	m.crossed(subjects)
+	for _, s := range subjects {
+		d := m.owe(s)
+		d.spoiled = d.spoiled && d.inFlight > 0
+		d.told, d.since = m.g.holds(s), m.core.now
+		d.inFlight++
+	}
+	return func(confirmed, tryAgain bool) {
+		if m.settle == nil {
+			return
+		}
+		if confirmed {
+			m.retry = retry{}
+			m.g.delivered(news, m)
+		} else if tryAgain && !m.core.now.Before(m.retry.at) && len(subjects) > 0 {
+			m.retry.later(m.core.now, 0, m.patience())
+		}
+		for _, s := range subjects {
+			m.account(s, !confirmed && tryAgain)
+		}
+		m.touch()
+	}
+}
+
+// patience is the longest wait between tries: short while something is open that the member should know of.
+func (m *member) patience() time.Duration {
+	if m.g.open() {
+		return emergencyRetry
+	}
+	return routineRetry
+}
+
+func (m *member) owe(s subject) *debt {
+	if m.owed == nil {
+		m.owed = map[subject]*debt{}
+	}
+	if m.owed[s] == nil {
+		m.owed[s] = &debt{since: m.core.now}
+	}
+	return m.owed[s]
+}
+
+func (m *member) account(s subject, failed bool) {
+	d := m.owed[s]
+	d.inFlight--
+	d.spoiled = d.spoiled || failed
+	if d.inFlight == 0 && !d.spoiled {
+		delete(m.owed, s)
+		m.g.owedChanged()
+	}
+}
+
+// crossed marks the subjects that have changed while an older notice is still on its way, and may arrive last.
+func (m *member) crossed(subjects []subject) {
+	for _, s := range subjects {
+		if d := m.owed[s]; d != nil && d.inFlight > 0 && d.told != m.g.holds(s) {
+			d.spoiled = true
+		}
+	}
+}
+
+// repay sends the truth on each subject whose last notice failed or was crossed.
+func (m *member) repay() {
+	var unpaid []subject
+	for _, s := range keysOf(m.owed) {
+		switch d := m.owed[s]; {
+		case d.inFlight > 0:
+		case !m.reachable(), !m.g.holds(s) && m.core.now.Sub(d.since) > closedDebtLife:
+			delete(m.owed, s)
+			m.g.owedChanged()
+		default:
+			unpaid = append(unpaid, s)
+		}
+	}
+	if len(unpaid) == 0 || !m.due(m.retry.at) {
+		return
+	}
+	for _, s := range unpaid {
+		since := m.owed[s].since
+		for _, news := range m.g.truth(s) {
+			m.notify(news)
+		}
+		if !m.g.holds(s) {
+			m.owed[s].since = since
+		}
+	}
+}
+
+func (g *controlling) owedChanged() {
+	if g.owedSaveAt.IsZero() {
+		g.owedSaveAt = g.core.now.Add(owedSaveDelay)
+		g.touch()
+	}
+}
+
+func (g *controlling) saveOwed() {
+	g.owedSaveAt = time.Time{}
+	owed := map[string][]string{}
+	for _, m := range g.roster {
+		for s := range m.owed {
+			owed[string(s)] = append(owed[string(s)], m.id)
+		}
+	}
+	switch {
+	case len(owed) > 0:
+		g.save(Record{Kind: owedRecord, Owed: owed})
+	case g.owedStored:
+		g.erase(owedRecord, "")
+	}
+	g.owedStored = len(owed) > 0
+}
+
+func (g *controlling) restoreOwed(record Record) {
+	g.owedStored = true
+	for _, s := range keysOf(record.Owed) {
+		for _, id := range record.Owed[s] {
+			if m := g.members[id]; m != nil {
+				m.owe(subject(s))
+				m.touch()
+			}
+		}
+	}
+}

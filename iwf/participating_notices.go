@@ -1,0 +1,195 @@
+// TS 24.379 6.2.8.1.13 and 12.1.1.3: what the participating role learns from the server's INVITE, INFO and MESSAGE.
+
+package iwf
+
+import (
+	"cmp"
+	"time"
+
+	"crosspatch/mcptt"
+)
+
+func (p *participating) notified(request mcptt.Request) {
+	info := request.Info
+	if info.AlertReceived == mcptt.Absent && info.EmergencyReceived == mcptt.Absent {
+		p.learn(request.Content)
+	} else if s := p.addressee(info); s != nil {
+		p.receipt(s, info)
+	}
+}
+
+// addressee returns the radio that a receipt is for.
+func (p *participating) addressee(info mcptt.Info) *standing {
+	for _, s := range inOrder(p.standings) {
+		if info.ClientID == clientID(s.radio.id) {
+			return s
+		}
+	}
+	return cmp.Or(p.standings[info.RequestURI], p.standings[info.CallingUser])
+}
+
+// learn applies the indicators of a notification, INVITE or re-INVITE.
+func (p *participating) learn(content mcptt.Content) {
+	info := content.Info
+	who, where := p.whoIs(info.CallingUser), fixOf(content.Location, p.core.now)
+	switch {
+	case info.Alert == mcptt.True && who.id != "" && p.standings[who.id] == nil:
+		p.openAlert(who, where, "")
+	case info.Alert == mcptt.False && info.Emergency != mcptt.True:
+		// Beside emergency-ind true it only means that no alert was asked for.
+		p.alertEnded(cmp.Or(info.OriginatedBy, who.id), who.id)
+	}
+	switch {
+	case info.Emergency == mcptt.True:
+		p.groupEmergencyStands()
+		if who.id != "" && p.standings[who.id] == nil {
+			p.enterEmergency(who, where)
+		}
+	case info.Emergency == mcptt.False:
+		p.groupEmergencyEnded(who.id)
+	}
+	switch {
+	case info.ImminentPeril == mcptt.True && p.meg != meg2 && p.mig != mig2:
+		p.move(&p.mig, mig2, user{})
+		p.note(about(PerilRaised, who))
+	case info.ImminentPeril == mcptt.False:
+		p.perilEnded(who.id)
+	}
+}
+
+func (p *participating) groupEmergencyStands() {
+	p.declarations++
+	p.move(&p.meg, meg2, user{})
+	p.perilEnded("the group's emergency")
+}
+
+// groupEmergencyEnded applies the end of the group's emergency. It ends our radios' emergencies too, with two
+// exceptions: one that the server has yet to confirm, and any that another radio's cancel ended as a side effect.
+func (p *participating) groupEmergencyEnded(by string) {
+	byRadio := p.whoIs(by).isRadio()
+	if !byRadio {
+		p.cancellations++
+	}
+	p.move(&p.meg, meg1, user{})
+	for _, id := range keysOf(p.declared) {
+		p.leaveEmergency(id, cmp.Or(by, p.settings.Home))
+	}
+	for _, s := range inOrder(p.standings) {
+		c := &s.emergency
+		if s.call.busy || c.server == unaware || c.wanted && !c.delivered {
+			continue
+		}
+		p.move(&s.megc, megc1, s.radio)
+		if byRadio && c.wanted {
+			c.server = perhaps
+		} else {
+			p.lapse(s, c, EmergencyCancelled, by)
+		}
+	}
+}
+
+func (p *participating) perilEnded(by string) {
+	if p.inPeril() {
+		p.note(Note{Kind: PerilCancelled, By: cmp.Or(by, p.settings.Home)})
+	}
+	p.move(&p.mig, mig1, user{})
+	for _, s := range inOrder(p.standings) {
+		p.move(&s.migc, migc1, s.radio)
+		if s.peril.wanted || s.peril.stale() {
+			s.peril.wanted, s.peril.server = false, unaware
+			p.saveClaim(s, &s.peril)
+		}
+	}
+}
+
+// alertEnded applies the cancel of a user's alert. The echo of our own radio's cancel may be old, and is passed over.
+func (p *participating) alertEnded(id, by string) {
+	p.closeAlert(id, cmp.Or(by, p.settings.Home))
+	if s := p.standings[id]; s != nil && by != id && s.alert.delivered && s.alert.server != unaware {
+		p.move(&s.mea, mea1, s.radio)
+		p.lapse(s, &s.alert, AlertCancelled, by)
+	}
+}
+
+// informed takes the INFO that follows warning 149.
+func (p *participating) informed(leg *client, info mcptt.Info) {
+	waiting := p.awaitingInfo[leg]
+	s := p.addressee(info)
+	if s == nil && len(waiting) > 0 {
+		s = waiting[0]
+	}
+	if s != nil {
+		p.awaitingInfo[leg], s.confirmBy = without(waiting, s), time.Time{}
+		p.alertOutcome(s, info.Alert)
+	}
+	if info.ImminentPeril == mcptt.False {
+		p.perilEnded(p.settings.Home)
+	}
+	if info.Emergency == mcptt.True || info.OutstandingEmergency == mcptt.True {
+		p.groupEmergencyStands()
+	} else if s != nil && p.meg == meg1 && s.megc == megc1 {
+		p.groupEmergencyEnded(s.radio.id)
+	}
+}
+
+// alertOutcome applies the alert-ind of an INFO to an alert or a cancel that is pending.
+func (p *participating) alertOutcome(s *standing, alert mcptt.Flag) {
+	switch {
+	case s.mea == mea2 && s.note.busy:
+	case s.mea == mea2 && alert == mcptt.False:
+		p.move(&s.mea, mea1, s.radio)
+		p.reject(s, &s.alert, AlertRefused, "the server accepted the emergency call but not its alert")
+	case s.mea == mea2:
+		p.alertGranted(s)
+	case s.mea == mea4 && alert == mcptt.True:
+		p.move(&s.mea, mea3, s.radio)
+		p.reinstate(s, &s.alert, "the server keeps the alert open")
+	case s.mea == mea4:
+		p.move(&s.mea, mea1, s.radio)
+	}
+}
+
+// receipt takes the receipt of a cancel. That of the alert itself adds nothing to its 2xx.
+func (p *participating) receipt(s *standing, info mcptt.Info) {
+	if !s.awaitingReceipt {
+		return
+	}
+	switch {
+	case info.Alert == mcptt.False:
+		s.awaitingReceipt, s.confirmBy = false, time.Time{}
+		p.move(&s.mea, mea1, s.radio)
+		p.lapse(s, &s.alert, AlertCancelled, s.cancelledBy)
+	case info.Alert == mcptt.True && info.Emergency == mcptt.Absent:
+		// This may be the late receipt of the alert itself, so the cancel's own is still awaited.
+		p.alertOutcome(s, info.Alert)
+	default:
+		s.awaitingReceipt, s.confirmBy = false, time.Time{}
+		p.alertOutcome(s, info.Alert)
+	}
+	switch {
+	case info.Emergency == mcptt.False:
+		p.leaveGroupEmergency(s)
+		p.groupEmergencyEnded(s.radio.id)
+	case info.Emergency == mcptt.True && info.OutstandingEmergency == mcptt.True:
+		p.leaveGroupEmergency(s)
+		p.groupEmergencyStands()
+	case info.Emergency == mcptt.True:
+		p.groupEmergencyStands()
+		p.emergencyKept(s)
+	}
+}
+
+// emergencyKept takes a receipt that says that the emergency's cancel was refused.
+func (p *participating) emergencyKept(s *standing) {
+	if s.emergency.wanted || !s.emergency.delivered {
+		return
+	}
+	s.emergency.server = aware
+	p.move(&s.megc, megc3, s.radio)
+	if s.cancelAfterTalk = p.anotherTalks(s); s.cancelAfterTalk {
+		s.cancelRetry.later(p.core.now, 0, emergencyRetry)
+		p.saveClaim(s, &s.emergency)
+	} else {
+		p.reinstate(s, &s.emergency, "the server keeps the emergency")
+	}
+}
