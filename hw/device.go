@@ -40,8 +40,10 @@ func openDevice(path string) (device, error) {
 	return device{file}, nil
 }
 
-func (d device) control(action func(fd int) error) error {
-	raw, err := d.SyscallConn()
+func (d device) control(action func(fd int) error) error { return control(d.File, action) }
+
+func control(file syscall.Conn, action func(fd int) error) error {
+	raw, err := file.SyscallConn()
 	if err != nil {
 		return err
 	}
@@ -50,6 +52,25 @@ func (d device) control(action func(fd int) error) error {
 		return err
 	}
 	return actionErr
+}
+
+// unsent counts the bytes that the kernel has taken and not yet put on the wire or, over TCP, had acknowledged.
+func unsent(file syscall.Conn) int {
+	var count uint32
+	_ = control(file, func(fd int) (err error) {
+		count, err = unix.IoctlGetUint32(fd, unix.TIOCOUTQ)
+		return err
+	})
+	return int(count)
+}
+
+func drainedWithin(file syscall.Conn, limit time.Duration) bool {
+	for deadline := time.Now().Add(limit); unsent(file) > 0; time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			return false
+		}
+	}
+	return true
 }
 
 // lock keeps a second channel or gateway from sharing the device and stealing half of what it says.
@@ -139,27 +160,14 @@ func (t terminal) lineError(err error) error {
 	return err
 }
 
-// unsent counts the bytes that the kernel has taken and not yet put on the wire.
-func (t terminal) unsent() int {
-	var count uint32
-	_ = t.control(func(fd int) (err error) {
-		count, err = unix.IoctlGetUint32(fd, unix.TIOCOUTQ)
-		return err
-	})
-	return int(count)
-}
-
 func (t terminal) discardUnsent() {
 	_ = t.control(func(fd int) error { return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCOFLUSH) })
 }
 
 // Close gives the last bytes a moment and discards the rest, for which the kernel would wait 30 s with the lines up.
 func (t terminal) Close() error {
-	for deadline := time.Now().Add(urgentPatience); t.unsent() > 0; time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.discardUnsent()
-			break
-		}
+	if !drainedWithin(t, urgentPatience) {
+		t.discardUnsent()
 	}
 	return t.File.Close()
 }

@@ -121,6 +121,13 @@ func (k *Keyer) Transmit(ctx context.Context, speech voice.Reader, send func(*vo
 var errAllSent = errors.New("all speech was sent")
 
 func (k *Keyer) begin(ctx context.Context, abort context.CancelCauseFunc) error {
+	// Keying a transmitter that may never have dropped would start its time limit afresh.
+	if err := k.takeTurn(ctx); err != nil {
+		return err
+	}
+	if err := k.settle(); err != nil {
+		return fmt.Errorf("the last transmission cannot be unkeyed: %w", err)
+	}
 	if err := k.takeTurn(ctx); err != nil {
 		return err
 	}

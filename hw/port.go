@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"sync/atomic"
 	"time"
@@ -195,31 +196,33 @@ func (p *Port) Write(data []byte) bool {
 	return false
 }
 
-// WriteUrgent is for keying commands. It returns once the kernel has data, or fails in under two seconds.
-// On a healthy port it keeps its place in the order of writes. On a blocked one the earlier writes are thrown away,
-// and if that does not help the port is reopened.
+// WriteUrgent is for keying commands. It returns once the kernel or the device server has data, or fails in under
+// two seconds. On a healthy port it keeps its place in the order of writes. On a blocked one the earlier writes are
+// thrown away, and if that does not help the port is reopened.
 func (p *Port) WriteUrgent(data []byte) error {
 	s := p.session.Load()
 	if s == nil {
 		return ErrDown
 	}
-	serial, isSerial := s.stream.(terminal)
-	if s.writeWithin(data, urgentPatience) && (!isSerial || serial.unsent() < len(data)+maxBacklog) {
-		return nil
+	written := s.writeWithin(data, urgentPatience)
+	switch link := s.stream.(type) {
+	case *net.TCPConn:
+		// The kernel takes data for a server that is gone, so only its acknowledgement counts.
+		if written = written && drainedWithin(link, time.Second) && s.ctx.Err() == nil; !written {
+			_ = link.SetLinger(0)
+		}
+	case terminal:
+		if !written || unsent(link) > len(data)+maxBacklog {
+			s.discardQueued(p.options.Count)
+			link.discardUnsent()
+			written = s.writeWithin(data, time.Second)
+		}
 	}
-	if s.ctx.Err() != nil {
-		return ErrDown
+	if !written {
+		s.fail(fmt.Errorf("%s takes no data", p.name))
+		return fmt.Errorf("%w: %w", ErrDown, context.Cause(s.ctx))
 	}
-	s.discardQueued(p.options.Count)
-	if isSerial {
-		serial.discardUnsent()
-	}
-	if s.writeWithin(data, time.Second) {
-		return nil
-	}
-	err := fmt.Errorf("%s takes no data", p.name)
-	s.fail(err)
-	return err
+	return nil
 }
 
 // maxBacklog is the most bytes that the kernel may hold ahead of an urgent write: half a second at 9600 bit/s.

@@ -95,8 +95,9 @@ func listenUSRP(settings USRPSettings, options AudioOptions) (Audio, error) {
 }
 
 func (u *usrpLink) Run(ctx context.Context) {
-	defer UnkeyOnPanic()
 	defer func() { _ = u.socket.Close() }()
+	// This runs before the socket closes, because the unkey may need it.
+	defer UnkeyOnPanic()
 	defer context.AfterFunc(ctx, func() { _ = u.socket.Close() })()
 	// USRP has no keep-alive, so a bound socket is all that "up" can mean.
 	u.options.OnState(true, "")

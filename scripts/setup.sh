@@ -4,7 +4,7 @@ source "$(dirname "$0")/common.sh"
 
 codecs=(libopencore-amrwb0 libvo-amrwbenc0)
 # The race detector needs a C compiler.
-test_tools=(chromium gcc iproute2 libc6-dev libxml2-utils nftables python3-numpy python3-scipy sip-tester sox tshark)
+test_tools=(alsa-utils chromium gcc iproute2 libc6-dev libxml2-utils nftables python3-numpy python3-scipy sip-tester sox tshark)
 
 # From 1.21 on, Go fetches the toolchain that go.mod names.
 need_go() {

@@ -3,8 +3,8 @@ package donor
 const (
 	// faintMargin is how far below the VOX level a sound may still be a quiet talker's, in dB.
 	faintMargin = 10
-	// enoughVoiced frames in a row are speech. So are enoughLoud frames of any sound, or a wait of screenLimit
-	// frames after the first: a whisper or a voice drowned in noise must get through too.
+	// enoughVoiced frames in a row are speech. So are enoughLoud frames of any sound, because a whisper or a voice
+	// drowned in noise must get through too. No sound waits longer than screenLimit frames for a verdict.
 	enoughVoiced = 2
 	enoughLoud   = 25
 	screenLimit  = 100
@@ -14,8 +14,8 @@ const (
 
 // screen decides whether a signal carries speech, or only a data burst with the hiss and clicks around it.
 type screen struct {
-	previous        PCM
-	voicedRun, loud int
+	previous                 PCM
+	voicedRun, loud, audible int
 	// sinceSound counts frames from the first audible one.
 	sinceSound int
 	hasBurst   bool
@@ -28,6 +28,9 @@ func (s *screen) add(pcm *PCM, aboveVOX float64, muted bool) bool {
 	if !muted && (audible || s.sinceSound > 0) {
 		s.sinceSound++
 	}
+	if !muted && audible {
+		s.audible++
+	}
 	if !muted && aboveVOX > 0 {
 		s.loud++
 	}
@@ -37,8 +40,11 @@ func (s *screen) add(pcm *PCM, aboveVOX float64, muted bool) bool {
 		s.voicedRun = 0
 	}
 	s.previous = *pcm
+	if s.sinceSound >= screenLimit && !s.worthKeeping() {
+		s.sinceSound, s.audible, s.loud = 0, 0, 0
+	}
 	return s.voicedRun >= enoughVoiced || s.loud >= enoughLoud || s.sinceSound >= screenLimit
 }
 
-// worthKeeping is for a signal that ended undecided: any sound in it counts unless a burst explains it.
-func (s *screen) worthKeeping() bool { return s.sinceSound > 0 && !s.hasBurst }
+// worthKeeping settles what stayed undecided: any sound counts, unless it is brief and a burst explains it.
+func (s *screen) worthKeeping() bool { return s.audible >= enoughLoud || s.audible > 0 && !s.hasBurst }

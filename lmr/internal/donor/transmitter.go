@@ -44,7 +44,7 @@ type transmitter struct {
 	mu     sync.Mutex
 	link   link
 	bursts []Burst
-	// turn is the Transmit that is waiting or, if abort is set and onAir too, under way.
+	// turn is the Transmit that is waiting or, with onAir, under way.
 	turn    *lmr.Transmit
 	onAir   bool
 	abort   context.CancelCauseFunc
@@ -232,10 +232,22 @@ func (t *transmitter) step(ctx context.Context) time.Duration {
 	case !usable || !waiting:
 	case !burstDue:
 		return voice.FrameTime
-	case t.transmit(ctx, nil) != nil:
+	case t.transmitBursts(ctx) != nil:
 		return faultPause
 	}
 	return 0
+}
+
+// transmitBursts gives up a burst that does not fit in the time limit, which would otherwise key the radio for ever.
+func (t *transmitter) transmitBursts(ctx context.Context) error {
+	first, _ := t.nextBurst(true)
+	err := t.transmit(ctx, nil)
+	if next, ok := t.nextBurst(true); ok && next.Name == first.Name && errors.Is(err, hw.ErrTimeout) {
+		t.radio.channel.Log.Error("transmit_timeout is too short for key_delay and a burst", "burst", first.Name)
+		t.radio.channel.Host.Count(lmr.DroppedWrite)
+		t.withdraw(first.Name)
+	}
+	return err
 }
 
 // writeIdle follows the arrival of any device, whose radio may have been left keyed by a crash or a pulled plug.

@@ -24,7 +24,7 @@ const (
 	// maxCandidates bounds the work that audio made of sync words can cause.
 	maxCandidates = 32
 	// tracking is how far each decided bit pulls the phase reference, to follow a sender whose clock is off.
-	tracking = 0.08
+	tracking = 0.2
 )
 
 var (

@@ -34,7 +34,7 @@ func (p Packet) Burst(level float64) []int16 {
 	for i := range pcm {
 		n, within := i*bitRate/sampleRate, float64(i*bitRate%sampleRate)/sampleRate
 		// A change of bit is a cycle and a half of 1800 Hz, so each bit starts in the phase of the one before.
-		previous := n > 0 && bits[n-1]
+		previous := n == 0 || bits[n-1]
 		cycles := within
 		if bits[n] != previous {
 			cycles *= 1.5
