@@ -21,7 +21,7 @@ const childFolder = "STORE_TEST_FOLDER"
 
 func child(t *testing.T, dir string) *exec.Cmd {
 	command := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$", "-test.v")
-	command.Env = append(os.Environ(), childFolder+"="+dir)
+	command.Env = append(os.Environ(), childFolder+"="+dir, "GORACE=atexit_sleep_ms=0")
 	return command
 }
 
@@ -61,7 +61,8 @@ func TestFullDisk(t *testing.T) {
 		}
 		want := []Record{{Key: "alert/1", Time: time.Now()}, record("alert/2", strings.Repeat("x", 100_000))}
 		s.Append(Entry{Kind: "alert"})
-		for _, r := range []Record{record("alert/2", strings.Repeat("old", 50_000)), want[0], want[1], {Key: "dialog/1"}} {
+		superseded := record("alert/2", strings.Repeat("old", 50_000))
+		for _, r := range []Record{superseded, want[0], want[1], {Key: "dialog/1"}} {
 			if err := save(s, r); !errors.Is(err, syscall.ENOSPC) {
 				t.Fatalf("Save on a full disk gave %v", err)
 			}
@@ -73,10 +74,11 @@ func TestFullDisk(t *testing.T) {
 		equal(t, want, s.Load())
 		must(t, os.Remove(ballast))
 		pass(retryInterval)
-		for len(heard) > 1 {
-			<-heard
+		last := <-heard
+		for len(heard) > 0 {
+			last = <-heard
 		}
-		must(t, <-heard)
+		must(t, last)
 		s = reopen(t, s, Options{})
 		equal(t, want, s.Load())
 		equal(t, 1, len(search(t, s, Query{})))

@@ -140,7 +140,8 @@ func (f *file) replace(found *contents) error {
 		if err := f.setAside(); err != nil {
 			return err
 		}
-		f.health.set(f.name+" damage", fmt.Errorf("%s was %w (%w); %d records were salvaged; move %s away to clear this",
+		f.health.set(f.name+" damage", fmt.Errorf(
+			"%s was %w (%w); %d records were salvaged; move %s away to clear this",
 			f.path(), ErrDamaged, found.damage, len(found.records), f.aside))
 	}
 	if err := os.Rename(draft.path(), f.path()); err != nil {

@@ -89,7 +89,8 @@ func TestOddEntriesDoNotBlockTheJournal(t *testing.T) {
 			Detail: strings.Repeat("x", 1<<20), Name: "a\xffb", Latitude: new(math.NaN()), Longitude: new(1.5),
 		})
 		want := Entry{
-			Seq: 1, Kind: "alert", Time: time.Now(), Detail: strings.Repeat("x", maxText), Name: "a?b", Longitude: new(1.5),
+			Seq: 1, Kind: "alert", Time: time.Now(), Detail: strings.Repeat("x", maxText),
+			Name: "a?b", Longitude: new(1.5),
 		}
 		equal(t, []Entry{want}, search(t, reopen(t, s, Options{}), Query{}))
 	})

@@ -50,7 +50,7 @@ func read(source io.ReaderAt, size int64, keepRecords bool) (contents, error) {
 		}
 	}
 	if version > format {
-		return contents{}, fmt.Errorf("format %d, where this release reads up to %d: %w", version, format, ErrNewerFormat)
+		return contents{}, fmt.Errorf("format %d, not %d: %w", version, format, ErrNewerFormat)
 	}
 	return c, nil
 }

@@ -81,8 +81,8 @@ type page struct {
 func (p *page) full() bool { return len(p.found) >= p.limit }
 
 func (p *page) scan(cursor *bolt.Cursor) error {
-	key, value := cursor.Seek(treeKey([]byte(seqKey(p.before))))
-	if key == nil {
+	var key, value []byte
+	if next, _ := cursor.Seek(treeKey([]byte(seqKey(p.before)))); next == nil {
 		key, value = cursor.Last()
 	} else {
 		key, value = cursor.Prev()

@@ -80,7 +80,9 @@ func (s *Store) write(f *file, wake signal, flush func() error) {
 	ticker := time.NewTicker(retryInterval)
 	defer ticker.Stop()
 	for stopping := false; ; {
-		hang := time.AfterFunc(hangLimit, func() { s.health.set(f.name+" hang", fmt.Errorf("%s: %w", f.path(), ErrSlow)) })
+		hang := time.AfterFunc(hangLimit, func() {
+			s.health.set(f.name+" hang", fmt.Errorf("%s: %w", f.path(), ErrSlow))
+		})
 		err := flush()
 		hang.Stop()
 		s.health.set(f.name+" hang", nil)

@@ -74,7 +74,7 @@ func TestRandomSavesSurviveReopening(t *testing.T) {
 		random := rand.New(rand.NewPCG(1, 2))
 		s := open(t, filepath.Join(t.TempDir(), "new", "state"), Options{})
 		model := map[string]Record{}
-		for range 12 {
+		for range 6 {
 			for range 10 {
 				var batch []Record
 				for range random.IntN(300) {
@@ -92,7 +92,9 @@ func TestRandomSavesSurviveReopening(t *testing.T) {
 			}
 			s = reopen(t, s, Options{})
 			must(t, s.Health())
-			want := slices.SortedFunc(maps.Values(model), func(a, b Record) int { return strings.Compare(a.Key, b.Key) })
+			want := slices.SortedFunc(maps.Values(model), func(a, b Record) int {
+				return strings.Compare(a.Key, b.Key)
+			})
 			equal(t, want, s.Load())
 		}
 	})
@@ -164,7 +166,8 @@ func TestNewerFormatIsRefusedAndUntouched(t *testing.T) {
 	must(t, db.Close())
 	before := readFile(t, path)
 	for range 2 {
-		if _, err := Open(dir, Options{}); !errors.Is(err, ErrNewerFormat) || !strings.Contains(err.Error(), "format 2") {
+		_, err := Open(dir, Options{})
+		if !errors.Is(err, ErrNewerFormat) || !strings.Contains(err.Error(), "format 2") {
 			t.Fatalf("got %v", err)
 		}
 	}

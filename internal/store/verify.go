@@ -37,6 +37,8 @@ type survey struct {
 	pages uint64
 	used  map[uint64]bool
 	free  map[uint64]bool
+	// spare holds page buffers for reuse.
+	spare [][]byte
 	// damage is the first fault found. whole says that every live frame was visited all the same.
 	damage error
 	whole  bool
@@ -96,7 +98,12 @@ func (s *survey) page(id uint64) ([]byte, error) {
 	if id < 2 || id >= s.pages {
 		return nil, errors.New("lies outside the file")
 	}
-	page := make([]byte, pageSize)
+	var page []byte
+	if last := len(s.spare) - 1; last >= 0 {
+		page, s.spare = s.spare[last], s.spare[:last]
+	} else {
+		page = make([]byte, pageSize)
+	}
 	if _, err := s.source.ReadAt(page, int64(id*pageSize)); err != nil {
 		return nil, err
 	}
@@ -113,6 +120,7 @@ func (s *survey) page(id uint64) ([]byte, error) {
 	if overflow == 0 {
 		return page, nil
 	}
+	s.spare = append(s.spare, page)
 	page = make([]byte, (overflow+1)*pageSize)
 	_, err := s.source.ReadAt(page, int64(id*pageSize))
 	return page, err
@@ -125,6 +133,7 @@ func (s *survey) walk(id uint64, first, limit []byte, depth int, leaf leafFunc) 
 	page, err := s.page(id)
 	if err == nil {
 		err = s.walkPage(page, first, limit, depth, leaf)
+		s.spare = append(s.spare, page[:pageSize])
 	}
 	if err != nil {
 		s.fail("page %d %w", id, err)
