@@ -275,6 +275,9 @@ func (m *machine) nextForCall() *command {
 	c.dialled = true
 	return m.callCommand(fmt.Sprintf("ATD%d", called), func() {
 		// There is nothing to hang up, and the cause may be a radio's call that crossed ours.
+		if m.session.left == c {
+			m.session.left = nil
+		}
 		if m.call == c && c.instance == absent {
 			m.dropCall(lmr.Failed)
 			if m.waiting != nil {

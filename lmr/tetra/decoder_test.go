@@ -109,7 +109,8 @@ func agrees(t *testing.T, s sample, got any) bool {
 	case connected:
 		return event == "connected" && got.instance == instance
 	case grant:
-		return event == "tx_grant" && got == grant{instance: instance, verdict: s.number("grant"), talker: s.unit("talker_ssi")}
+		return event == "tx_grant" &&
+			got == grant{instance: instance, verdict: s.number("grant"), talker: s.unit("talker_ssi")}
 	case ceased:
 		return event == "tx_ceased" && got.instance == instance
 	case released:
@@ -121,7 +122,8 @@ func agrees(t *testing.T, s sample, got any) bool {
 	case registration:
 		return event == "registration" && got.status == s.number("status")
 	case sendResult:
-		return (event == "sds_accepted" && got.status == absent) || (event == "sds_result" && got.status == s.number("status"))
+		return (event == "sds_accepted" && got.status == absent) ||
+			(event == "sds_result" && got.status == s.number("status"))
 	case result:
 		return event == "error" && got == result{code: s.number("code")}
 	case information:
@@ -175,7 +177,8 @@ func TestAwkwardLines(t *testing.T) {
 		faults int
 	}{
 		{"+CTICN: 1,0,0,5,0901+CDTXC: 2,0\r", []any{ceased{2}}, 0},
-		{"+CTSDSR: 13,7,0,8,0,16\r\nOK\r\n+CTCC: 1\r\n0000\r\n", []any{result{true, absent}, connected{1}, status{header, 0}}, 0},
+		{"+CTSDSR: 13,7,0,8,0,16\r\nOK\r\n+CTCC: 1\r\n0000\r\n",
+			[]any{result{true, absent}, connected{1}, status{header, 0}}, 0},
 		{"+CTSDSR: 13,1,0,2,0,16\r\n+CTSDSR: 13,7,0,8,0,16\r\n8001\r\n8001\r\n", []any{status{header, 0x8001}}, 2},
 		{"+CTSDSR: 9,7,0,8,0,16\r\n0000\r\n", nil, 1},
 		{"+CTSDSR: 12,7,0,8,0,16\r\n0000\r\n", nil, 1},

@@ -114,7 +114,8 @@ func TestRadioEmergencyOnTheCable(t *testing.T) {
 	s.await(lmr.Talk{Spurt: 1, Unit: radio, Talkgroup: fire, Emergency: true, Priority: 15})
 	s.usrp.Talk(slices.Repeat([]int16{1000}, 3*voice.Samples))
 	s.awaitHost("the speech, and the junk counted", func() bool {
-		return slices.Equal(s.host.spurts[0].firstSamples, []int16{1000, 1000, 1000}) && s.host.counts[lmr.UnknownFrame] == 1
+		return slices.Equal(s.host.spurts[0].firstSamples, []int16{1000, 1000, 1000}) &&
+			s.host.counts[lmr.UnknownFrame] == 1
 	})
 	s.Cease()
 	s.await(lmr.TalkEnd{Spurt: 1})
@@ -126,7 +127,9 @@ func TestSpeechWaitsForTheGrant(t *testing.T) {
 	words := &speech{frames: 5}
 	s.driver.Command(lmr.Transmit{ID: 1, Talkgroup: fire, Emergency: true, Voice: words})
 	s.driver.Command(lmr.Announce{Unit: 9001, Talkgroup: fire})
-	state := s.Await(t, "a call and a status", func(s terminal.State) bool { return s.Call.Connected && s.Messages != nil })
+	state := s.Await(t, "a call and a status", func(s terminal.State) bool {
+		return s.Call.Connected && s.Messages != nil
+	})
 	if words.read.Load() != 0 || state.Call.Priority != 15 || state.Messages[0].Hex != "0000" {
 		t.Fatalf("%d frames were read before the grant; terminal %+v", words.read.Load(), state)
 	}

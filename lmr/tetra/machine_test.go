@@ -195,6 +195,18 @@ func TestTerminalThatWillNotLetGoIsHungUp(t *testing.T) {
 	b.wantCommands(routineCall, "ATD1000", "AT+CUTXC=1", "ATH")
 }
 
+func TestLostUnkeyIsRepeated(t *testing.T) {
+	b := readyBench(t)
+	b.key(turn{group: fire})
+	b.settle()
+	b.unkey()
+	b.toTerminal = nil
+	b.pass(replyLimit)
+	if b.State().Keyed || !b.m.unkeyed() {
+		t.Errorf("still keyed after %q", b.commands())
+	}
+}
+
 func TestUnkeyCrossingAnEmergencyCallDoesNotHangItUp(t *testing.T) {
 	b := readyBench(t)
 	b.key(turn{group: fire})
@@ -220,7 +232,8 @@ func TestPrivateCallFromARadio(t *testing.T) {
 	b.Talk(radio)
 	b.Release(1)
 	b.wantEvents(
-		lmr.Talk{Spurt: 1, Unit: radio, Target: terminal.ISSI, Priority: 15, Emergency: true}, lmr.TalkEnd{Spurt: 1}, end)
+		lmr.Talk{Spurt: 1, Unit: radio, Target: terminal.ISSI, Priority: 15, Emergency: true},
+		lmr.TalkEnd{Spurt: 1}, end)
 
 	b.hear("+CTICN: 2,0,0,0,7,0,0,0,0,1,0,23401,0")
 	b.wantEvents()

@@ -98,7 +98,8 @@ func (h *history) act() {
 
 func (h *history) deliver() {
 	line := shift(&h.toGateway)
-	if strings.HasSuffix(line, "\r\n0000\r\n") || (strings.Contains(line, "+CTICN") && strings.HasSuffix(line, ",15\r\n")) {
+	if strings.HasSuffix(line, "\r\n0000\r\n") ||
+		(strings.Contains(line, "+CTICN") && strings.HasSuffix(line, ",15\r\n")) {
 		h.emergencies++
 	}
 	h.hear(line)
@@ -123,6 +124,11 @@ func (h *history) checkRecovers() {
 	h.SetPolicy(terminal.Grant)
 	h.Release(14)
 	h.pass(time.Second)
+	if c := h.m.call; h.lossy && c != nil && c.emergency {
+		// The end of an emergency call was lost. Nothing displaces such a call, until its user or a time limit ends it.
+		h.command(lmr.Private{Step: lmr.End, Radio: c.radio, User: c.user})
+		h.pass(talkLimit)
+	}
 	id := h.key(turn{group: fire, emergency: true, preempt: true})
 	h.pass(time.Second)
 	state := h.State()
@@ -150,7 +156,8 @@ func (h *history) checkEvents() {
 		}
 	}
 	if alarms != h.emergencies || len(ends) != int(h.lastID) {
-		h.t.Errorf("%d alarms for %d emergencies; %d of %d transmissions ended", alarms, h.emergencies, len(ends), h.lastID)
+		h.t.Errorf("%d alarms for %d emergencies; %d of %d transmissions ended",
+			alarms, h.emergencies, len(ends), h.lastID)
 	}
 	if slices.ContainsFunc(h.host.spurts, func(s *spurt) bool { return !s.ended }) {
 		h.t.Error("a spurt never ended")

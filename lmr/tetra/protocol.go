@@ -41,7 +41,7 @@ type settings struct {
 	Audio hw.AudioSettings `yaml:"audio" doc:"The audio path to the terminal's accessory connector."`
 	Mode  string           `yaml:"mode" doc:"trunked (TMO) or direct (DMO)."`
 
-	Startup      []string `yaml:"startup" doc:"AT commands sent on connecting. One that is refused is logged and retried."`
+	Startup      []string `yaml:"startup" doc:"AT commands sent on connecting. Refused ones are logged and retried."`
 	CancelStatus uint16   `yaml:"cancel_status" doc:"The status that cancels an emergency, both ways. 0 means none."`
 
 	GrantTimeout time.Duration `yaml:"grant_timeout" doc:"How long speech waits for the network to grant the floor."`

@@ -45,7 +45,7 @@ type session struct {
 	releases map[int]*release
 	// left is the call that we last hung up, whose +CTCR may still come.
 	left *call
-	// prepared is the last +CTSDC or +CTSDS that the terminal took, until it is used.
+	// prepared is the +CTSDC or +CTSDS that the terminal has just taken. It serves the next command only.
 	prepared string
 
 	own      lmr.Unit
@@ -150,7 +150,7 @@ func (m *machine) sendNext() {
 		(*machine).nextMessage, (*machine).nextChore,
 	} {
 		if c := choose(m); c != nil {
-			s.pending, s.lastSent = c, m.now
+			s.pending, s.lastSent, s.prepared = c, m.now, ""
 			if c.text != probeCommand {
 				m.trace(c.text, true)
 			}
@@ -166,6 +166,9 @@ func (m *machine) sendNext() {
 
 func (m *machine) nextUnkey() *command {
 	s := &m.session
+	if c := m.call; c != nil && !c.ours && c.connected {
+		s.hangUps = 0 // the terminal has since moved to a radio's call, which ATH would end instead
+	}
 	if s.hangUps > 0 {
 		tries := s.hangUps
 		s.hangUps = 0
@@ -272,7 +275,6 @@ func (m *machine) selectGroup(group lmr.Talkgroup, refused func()) *command {
 func (m *machine) prepare(text string, refused func()) *command {
 	s := &m.session
 	if s.prepared == text {
-		s.prepared = ""
 		return nil
 	}
 	return &command{text: text, done: func(r *result) {

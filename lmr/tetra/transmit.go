@@ -50,7 +50,8 @@ func (d *driver) transmit(ctx context.Context, command lmr.Transmit) {
 	d.speaking.Go(func() {
 		defer hw.UnkeyOnPanic()
 		defer t.cancel(nil)
-		err := d.keyer.Transmit(t.ctx, command.Voice, func(frame *voice.Frame) error { return d.audio.Send(&frame.PCM) })
+		send := func(frame *voice.Frame) error { return d.audio.Send(&frame.PCM) }
+		err := d.keyer.Transmit(t.ctx, command.Voice, send)
 		d.step(func() {
 			d.current = nil
 			report(outcomeOf(err))

@@ -134,6 +134,9 @@ func (m *machine) serves(c *call, t *turn) bool {
 }
 
 func (m *machine) mayDisplace(c *call, t *turn) bool {
+	if c.private && !c.connected && t.emergency && t.preempt {
+		return true // a call that is only ringing must not silence somebody in emergency
+	}
 	if c.private || m.receiver.talking() {
 		return (t.emergency || t.preempt) && !c.emergency
 	}
@@ -150,7 +153,7 @@ func (m *machine) nextForTurn() *command {
 	return m.callCommand(fmt.Sprintf("AT+CTXD=%d,%d", c.instance, t.demand()), func() {
 		switch {
 		case m.turn != t || t.phase != asking || m.call != c:
-		case c.private || m.receiver.talking():
+		case c.private || (m.receiver.talking() && !t.preempt):
 			m.endTurn(lmr.Refused)
 		default:
 			m.hangUp(lmr.Failed) // the call may be long gone, so try a new one

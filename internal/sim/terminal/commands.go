@@ -114,7 +114,8 @@ func (t *Terminal) sendMessage(text string) (code int, then func()) {
 func (t *Terminal) dial(called uint32) {
 	const comms, request, priority = 6, 8, 9
 	t.begin(Call{
-		Peer: called, Outgoing: true, Private: t.definition[comms] == "0", Priority: int(number(t.definition[priority])),
+		Peer: called, Outgoing: true, Private: t.definition[comms] == "0",
+		Priority: int(number(t.definition[priority])),
 	})
 	if !t.state.Call.Private {
 		t.connect()

@@ -114,7 +114,8 @@ func (t *Terminal) Await(test testing.TB, what string, condition func(State) boo
 // AwaitKeyed waits until the terminal is transmitting, or is not.
 func (t *Terminal) AwaitKeyed(test testing.TB, keyed bool) State {
 	test.Helper()
-	return t.Await(test, fmt.Sprintf("the terminal to have keyed=%t", keyed), func(s State) bool { return s.Keyed == keyed })
+	what := fmt.Sprintf("the terminal to have keyed=%t", keyed)
+	return t.Await(test, what, func(s State) bool { return s.Keyed == keyed })
 }
 
 func (t *Terminal) do(action func()) {
