@@ -175,6 +175,12 @@ type via struct {
 	rport  bool
 }
 
+// SentBy returns the host that the top Via names.
+func (m *Message) SentBy() string {
+	top, _ := m.via()
+	return top.host
+}
+
 func (m *Message) via() (via, bool) {
 	vias := m.Headers.List("Via")
 	if len(vias) == 0 {

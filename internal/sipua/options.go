@@ -23,6 +23,8 @@ type Options struct {
 
 	// Host replaces the listening address in Via and Contact: a name or address, with or without a port.
 	Host string
+	// PlainVia leaves rport out of our Via, for equipment that has never met it.
+	PlainVia bool
 	// Resolve replaces DNS for the hosts in Via, Contact and routes. A name that it does not know is unresolvable.
 	Resolve func(host string) (netip.AddrPort, bool)
 	// Lookup is the DNS query, by default the system's. It may block.

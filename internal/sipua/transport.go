@@ -175,8 +175,11 @@ func (ua *UA) ownHost(to route) string {
 }
 
 func (ua *UA) newVia(to route) Header {
-	return Header{"Via", "SIP/2.0/" + strings.ToUpper(string(to.transport)) + " " + ua.ownHost(to) +
-		";branch=z9hG4bK" + token() + ";rport"}
+	value := "SIP/2.0/" + strings.ToUpper(string(to.transport)) + " " + ua.ownHost(to) + ";branch=z9hG4bK" + token()
+	if !ua.options.PlainVia {
+		value += ";rport"
+	}
+	return Header{"Via", value}
 }
 
 func (ua *UA) contactHeader(contact Contact, to route) string {

@@ -183,8 +183,9 @@ func (ua *UA) run() {
 	}
 }
 
+// runCommands also runs the commands that these give rise to, but not for so long that messages starve.
 func (ua *UA) runCommands() {
-	for ua.ctx.Err() == nil {
+	for round := 0; round < 16 && ua.ctx.Err() == nil; round++ {
 		ua.mu.Lock()
 		commands := ua.commands
 		ua.commands = nil
