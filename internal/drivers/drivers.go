@@ -5,6 +5,7 @@ import (
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog"
 	"crosspatch/lmr/dfsi"
+	"crosspatch/lmr/issi"
 	"crosspatch/lmr/kenwood"
 	"crosspatch/lmr/tetra"
 	"crosspatch/lmr/v24"
@@ -15,6 +16,7 @@ func All() []lmr.Protocol {
 	return []lmr.Protocol{
 		analog.Protocol,
 		dfsi.Protocol,
+		issi.Protocol,
 		kenwood.Protocol,
 		tetra.Protocol,
 		v24.Protocol,

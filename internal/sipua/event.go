@@ -80,9 +80,9 @@ type Send struct {
 	// Sequence, if set, makes a request outside a dialog wait for the final answer to the one before it with the
 	// same Sequence. A lost datagram then cannot let a cancel overtake its alert.
 	Sequence string
-	// Timeout replaces Options.Attempt.
-	Timeout time.Duration
-	Contact Contact
+	// Timeout replaces Options.Attempt, and LastTimeout replaces both for the last address.
+	Timeout, LastTimeout time.Duration
+	Contact              Contact
 	// Call is the gateway's call ID, for traces.
 	Call string
 	// Message needs its Method, and outside a dialog its URI and a From header without a tag. To defaults to the URI.

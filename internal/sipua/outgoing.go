@@ -147,7 +147,11 @@ func (ua *UA) transmit(o *outgoing) {
 	if o.within {
 		patience *= 3
 	}
-	ua.await(o, cmp.Or(o.Timeout, patience))
+	patience = cmp.Or(o.Timeout, patience)
+	if o.within || o.attempt == len(o.To)-1 {
+		patience = cmp.Or(o.LastTimeout, patience)
+	}
+	ua.await(o, patience)
 }
 
 func (ua *UA) addContact(m *Message, state *Dialog, contact Contact, to route) {

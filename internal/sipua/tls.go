@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"sync"
 )
@@ -21,6 +22,9 @@ type TLSOptions struct {
 	RequireClientCertificate bool
 	// SkipVerify accepts any server's certificate.
 	SkipVerify bool
+	// Server, if set, is asked about each server that we connect to, from several goroutines. It may give the name
+	// that the certificate must show, in place of the one that we called, or have any certificate accepted.
+	Server func(socket netip.AddrPort, name string) (serverName string, skipVerify bool)
 }
 
 // Check reads the files and reports what is wrong with them.
@@ -85,5 +89,9 @@ func (c *certificates) current() *tls.Config {
 func (c *certificates) client(to hop) *tls.Config {
 	config := c.current()
 	config.ServerName = cmp.Or(to.name, to.socket.Addr().String())
+	if c.options.Server != nil {
+		name, skip := c.options.Server(to.socket, to.name)
+		config.ServerName, config.InsecureSkipVerify = cmp.Or(name, config.ServerName), skip || c.options.SkipVerify
+	}
 	return config
 }

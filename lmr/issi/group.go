@@ -115,7 +115,7 @@ func (d *driver) inviteMember(g *group, p *peer, mayRetry bool) {
 		return
 	}
 	d.startHang(c)
-	d.invite(l, request, c.emergency || g.emergency, func(response sipua.Response) {
+	d.invite(l, request, c.emergency || g.emergency || c.tx != nil && c.tx.Emergency, func(response sipua.Response) {
 		if response.Status >= 300 {
 			d.hangUp(l)
 			d.inviteRefused(g, p, response, mayRetry)
@@ -169,14 +169,20 @@ func (d *driver) receiveGroupCall(p *peer, request sipua.Request, id identity) {
 	// A home calls the group at our domain. A serving RFSS calls it at no domain, with a Route to us.
 	_, domain, _ := sipua.SplitURI(request.URI)
 	fromHome := g.home == p || domain != anywhere && request.Headers.Get("Route") == ""
+	if m := g.members[p]; m != nil && !m.isHome {
+		fromHome = false
+	}
 	c, ssrc := g.call, uint32(homeSSRC)
 	if fromHome {
 		ssrc = servingSSRC
 	}
+	// Of two INVITEs that cross, the emergency stands; between equals, the home's.
 	old := c.legTo(p)
-	if old != nil && !old.answered && !fromHome && !emergency {
-		refuse(refuseCollision)
-		return
+	if old != nil && !old.answered {
+		if ours := old.link.Emergency(); ours && !emergency || ours == emergency && !fromHome {
+			refuse(refuseCollision)
+			return
+		}
 	}
 	l, err := d.newLeg(c, p, request.Dialog, id, !fromHome, ssrc)
 	if err != nil {
@@ -199,7 +205,7 @@ func (d *driver) receiveGroupCall(p *peer, request sipua.Request, id identity) {
 
 // spreadEmergency, if told to, upgrades every leg of a group call that is still routine.
 func (d *driver) spreadEmergency(c *call, emergency bool) {
-	if !emergency || c.group == nil {
+	if !emergency || c.group == nil || len(c.legs) == 0 {
 		return
 	}
 	c.emergency, c.cancelled = true, false
@@ -211,12 +217,12 @@ func (d *driver) spreadEmergency(c *call, emergency bool) {
 }
 
 // setPriority obeys the gateway. The message that cancels an emergency is not known, so the call is ended instead,
-// as soon as nobody talks; the next one is routine.
+// as soon as nobody talks; the next one is routine. An emergency that a home declared is the home's to end.
 func (d *driver) setPriority(g *group, emergency bool) {
 	c := g.call
 	g.emergency = emergency
 	if emergency {
-		d.spreadEmergency(c, len(c.legs) > 0)
+		d.spreadEmergency(c, true)
 		return
 	}
 	c.floor.Cancel()
@@ -239,11 +245,16 @@ func (d *driver) startHang(c *call) {
 		if c.floor.Busy() || c.tx != nil {
 			return
 		}
+		cancelled := c.cancelled
+		c.cancelled = false
 		for _, l := range slices.Clone(c.legs) {
-			if l.link.Master || c.cancelled && l.link.Emergency() {
+			if l.link.Master {
 				d.hangUp(l)
+			} else if cancelled && l.raised {
+				// The home's call goes on, so we join it again.
+				d.hangUp(l)
+				d.inviteMember(c.group, l.peer, true)
 			}
 		}
-		c.cancelled = false
 	})
 }

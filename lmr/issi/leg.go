@@ -35,6 +35,8 @@ type leg struct {
 	requests []sipua.RequestID
 	// answered says that the first INVITE has had its 2xx.
 	answered, ended bool
+	// raised says that we made the leg an emergency.
+	raised bool
 }
 
 // newLeg opens a leg's RTP socket. An empty dialog name means that we are about to invite.
@@ -196,6 +198,7 @@ func (d *driver) accept(l *leg, request sipua.RequestID, theirs media) {
 func (d *driver) invite(l *leg, m sipua.Message, emergency bool, then func(sipua.Response)) {
 	m.Method, m.Headers = "INVITE", append(m.Headers, priorityHeader(emergency))
 	l.link.Mark(emergency)
+	l.raised = emergency
 	id := d.send(l.peer, sipua.Send{Dialog: l.dialog, Message: d.describe(l, m)}, func(response sipua.Response) {
 		if response.Status >= 200 {
 			l.requests = slices.DeleteFunc(l.requests, func(id sipua.RequestID) bool { return id == response.ID })
@@ -240,6 +243,9 @@ func (d *driver) receiveReinvite(l *leg, request sipua.Request) {
 		if p := l.call.private; p != nil && emergency != l.link.Emergency() {
 			d.reportPrivate(p, lmr.Private{Step: lmr.Change, Emergency: emergency})
 		}
+		if l.link.Emergency() && !emergency {
+			l.call.emergency, l.raised = false, false
+		}
 		l.link.Claim(emergency)
 		defer d.spreadEmergency(l.call, emergency)
 	}
@@ -279,7 +285,10 @@ func (d *driver) hangUp(l *leg) {
 	for _, id := range l.requests {
 		delete(d.awaited, id)
 	}
-	l.call.legs = slices.DeleteFunc(l.call.legs, func(other *leg) bool { return other == l })
+	c := l.call
+	if c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l }); len(c.legs) == 0 {
+		c.emergency, c.cancelled = false, false
+	}
 	d.ua.After(straggle, func() { d.release(l) })
 }
 
@@ -287,8 +296,4 @@ func (d *driver) release(l *leg) {
 	l.link.Remove()
 	_ = l.socket.Close()
 	delete(d.legs, l.dialog)
-	if c := l.call; len(c.legs) == 0 {
-		c.emergency, c.cancelled = false, false
-		c.floor.Cancel()
-	}
 }

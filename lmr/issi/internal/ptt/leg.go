@@ -128,6 +128,9 @@ func (l *Leg) Remove() {
 	}
 	l.watch.stop()
 	l.call.legs = slices.DeleteFunc(l.call.legs, func(other *Leg) bool { return other == l })
+	if len(l.call.legs) == 0 {
+		clear(l.call.declared)
+	}
 }
 
 func (l *Leg) scheduleBeat() {
