@@ -70,7 +70,8 @@ func TestOurSubscriptionIsRenewed(t *testing.T) {
 	renewal := r.far.request("SUBSCRIBE")
 	wantText(t, renewal, "tag=far", "Event: presence", "Accept: "+presenceType, fireGroup)
 	r.far.respond(renewal, 200, "Expires: 3600")
-	r.far.response(r.far.send("NOTIFY", dialog, "Event: presence", "Subscription-State: active;expires=3599", fireAffiliation), 200)
+	r.far.response(r.far.send("NOTIFY", dialog, "Event: presence", "Subscription-State: active;expires=3599",
+		fireAffiliation), 200)
 	if got := next[Request](r); got.Dialog != "sub" || got.Expires != 3599 || len(got.Presence.Affiliations) != 1 {
 		t.Errorf("got %+v", got)
 	}

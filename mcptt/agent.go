@@ -79,8 +79,8 @@ func (a *Agent) userAgentOptions(settings Settings) sipua.Options {
 			RequireClientCertificate: settings.TLS.RequireClientCert,
 		},
 		Supported: []string{
-			"tdialog", "norefersub", "resource-priority", "recipient-list-invite", "recipient-list-message", "answermode",
-			"pref",
+			"tdialog", "norefersub", "resource-priority", "answermode", "pref",
+			"recipient-list-invite", "recipient-list-message",
 		},
 		Accept: acceptedBodies, UserAgent: "Crosspatch",
 		SessionExpires: settings.SessionExpires, Refresh: a.sessionRefresh,

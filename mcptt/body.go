@@ -30,7 +30,8 @@ func setBody(m *sipua.Message, content Content, sdp []byte, bareBooleans bool) {
 		add(infoType, marshalInfo(content.Info, bareBooleans))
 	}
 	if len(content.Targets) > 0 {
-		add(targetsType, marshalTargets(content.Targets), sipua.Header{Name: "Content-Disposition", Value: "recipient-list"})
+		disposition := sipua.Header{Name: "Content-Disposition", Value: "recipient-list"}
+		add(targetsType, marshalTargets(content.Targets), disposition)
 	}
 	if content.Location != nil {
 		add(locationType, marshalLocation(*content.Location))

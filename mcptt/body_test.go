@@ -108,8 +108,9 @@ func TestExampleBodies(t *testing.T) {
 		want            Content
 	}{
 		{"info-emergency-upgrade.xml", infoType, Content{Info: Info{
-			SessionType: Prearranged, RequestURI: "sip:fire@mc.example.org", CallingUser: "sip:unit1234@lmr.example.org",
-			Emergency: True, Alert: True, ClientID: client,
+			SessionType: Prearranged, RequestURI: "sip:fire@mc.example.org",
+			CallingUser: "sip:unit1234@lmr.example.org",
+			Emergency:   True, Alert: True, ClientID: client,
 		}}},
 		{"location-emergency-sydney.xml", locationType, Content{
 			Location: &Location{Emergency: true, Known: true, Latitude: -33.8688, Longitude: 151.2093},
@@ -141,7 +142,8 @@ func TestCoordinates(t *testing.T) {
 		{90, -180, 1<<23 - 1, 1 << 23},
 		{-90, 0, 1<<24 - 1, 0},
 	} {
-		if a, o := encodeLatitude(c.latitude), encodeLongitude(c.longitude); a != c.latitudeCode || o != c.longitudeCode {
+		if a, o := encodeLatitude(c.latitude), encodeLongitude(c.longitude); a != c.latitudeCode ||
+			o != c.longitudeCode {
 			t.Errorf("%v: coded as %d, %d", c, a, o)
 		}
 		a, o := decodeLatitude(c.latitudeCode), decodeLongitude(c.longitudeCode)
@@ -153,7 +155,8 @@ func TestCoordinates(t *testing.T) {
 		}
 	}
 	for _, latitude := range []float64{91, math.NaN()} {
-		if body := marshalLocation(Location{Known: true, Latitude: latitude}); bytes.Contains(body, []byte("threebytes")) {
+		body := marshalLocation(Location{Known: true, Latitude: latitude})
+		if bytes.Contains(body, []byte("threebytes")) {
 			t.Errorf("latitude %v was sent: %s", latitude, body)
 		}
 	}
@@ -176,9 +179,11 @@ var infoQuirks = map[string]struct{ body, want string }{
 			"</m:mcpttBoolean></m:emergency-ind></m:mcptt-Params></m:mcpttinfo>", "emergency-ind=true"},
 	"outstanding as a direct child": {
 		infoWith("<outstanding-emergency-ind>true</outstanding-emergency-ind>"), "outstanding-emergency-ind=true"},
-	"Latin-1": {`<?xml version="1.0" encoding="ISO-8859-1"?>` + infoWith("<mc-org>\xc5land</mc-org>"), `mc-org="Åland"`},
+	"Latin-1": {`<?xml version="1.0" encoding="ISO-8859-1"?>` + infoWith("<mc-org>\xc5land</mc-org>"),
+		`mc-org="Åland"`},
 	"byte order mark and a wrong declaration": {
-		"\ufeff" + `<?xml version="1.0" encoding="utf-16"?>` + infoWith("<alert-ind>true</alert-ind>"), "alert-ind=true"},
+		"\ufeff" + `<?xml version="1.0" encoding="utf-16"?>` + infoWith("<alert-ind>true</alert-ind>"),
+		"alert-ind=true"},
 	"bare ampersand": {infoWith("<alert-ind>true</alert-ind><mc-org>A&E</mc-org>"), "alert-ind=true mc-org=A&E"},
 	"entities are not expanded": {
 		`<!DOCTYPE x [<!ENTITY e "boom">]>` + infoWith("<mc-org>&e;</mc-org>"), "mc-org=&e;"},
@@ -225,12 +230,13 @@ func TestDamageElsewhereKeepsTheEmergency(t *testing.T) {
 	badPoint := "<location-info><Report><CurrentLocation><CurrentCoordinate><longitude>1</longitude>" +
 		"<latitude>16777216</latitude></CurrentCoordinate></CurrentLocation></Report></location-info>"
 	for name, body := range map[string]string{
-		"location is not XML":     mixed(locationType, "<<<", infoType, emergency),
-		"latitude out of range":   mixed(infoType, emergency, locationType, badPoint),
-		"location nests too deep": mixed(locationType, "<location-info>"+strings.Repeat("<a>", 5000), infoType, emergency),
-		"resource-lists is cut":   mixed(infoType, emergency, targetsType, "<resource-lists><list>"),
-		"no closing boundary":     strings.TrimSuffix(mixed(infoType, emergency), "--b--\r\n"),
-		"a part is all header":    "--b\r\nnonsense\r\n" + mixed(infoType, emergency),
+		"location is not XML":   mixed(locationType, "<<<", infoType, emergency),
+		"latitude out of range": mixed(infoType, emergency, locationType, badPoint),
+		"location nests too deep": mixed(locationType, "<location-info>"+strings.Repeat("<a>", 5000), infoType,
+			emergency),
+		"resource-lists is cut": mixed(infoType, emergency, targetsType, "<resource-lists><list>"),
+		"no closing boundary":   strings.TrimSuffix(mixed(infoType, emergency), "--b--\r\n"),
+		"a part is all header":  "--b\r\nnonsense\r\n" + mixed(infoType, emergency),
 	} {
 		got := parseTyped("multipart/mixed;boundary=b", []byte(body))
 		if !got.urgent() || got.fault != nil || got.Location != nil {
@@ -244,12 +250,14 @@ func TestMultipartQuirks(t *testing.T) {
 	oldPoint := `<location-info><Report ReportType="Emergency"><CurrentLocation><CurrentCoordinate>` +
 		"<longitude>93206</longitude><latitude>4473924</latitude></CurrentCoordinate></CurrentLocation></Report>" +
 		"</location-info>"
-	body := mixed(strings.TrimSuffix(locationType, "+xml"), oldPoint, strings.ToUpper(infoType)+"; charset=UTF-8", alert)
+	body := mixed(strings.TrimSuffix(locationType, "+xml"), oldPoint, strings.ToUpper(infoType)+"; charset=UTF-8",
+		alert)
 	for contentType, body := range map[string]string{
 		"multipart/mixed;boundary=b":       body,
 		"Multipart/Related; BOUNDARY=b":    strings.ReplaceAll(body, "\r\n", "\n"),
 		"multipart/mixed;boundary=a b/c=d": strings.ReplaceAll(body, "--b", "--a b/c=d"),
-		"multipart/mixed;boundary=o":       "--o\r\nContent-Type: multipart/mixed;boundary=b\r\n\r\n" + body + "\r\n--o--",
+		"multipart/mixed;boundary=o": "--o\r\nContent-Type: multipart/mixed;boundary=b\r\n\r\n" + body +
+			"\r\n--o--",
 	} {
 		got := parseTyped(contentType, []byte(body))
 		if !got.urgent() || got.damage != nil || fmt.Sprint(got.Location) != "Emergency 48.0000,2.0000" {

@@ -147,7 +147,8 @@ func (a *Agent) takeAnswer(d *dialog, text []byte) (*FloorOptions, error) {
 			refused.cause = errors.New("it has no SDP")
 		}
 		a.refused(d.peer.name, refused.reason)
-		a.complain("an MCPTT peer's SDP answer is unusable", "call", d.call, "peer", d.peer.name, "error", refused.cause)
+		a.complain("an MCPTT peer's SDP answer is unusable", "call", d.call, "peer", d.peer.name, "error",
+			refused.cause)
 		if m.established {
 			return nil, nil
 		}

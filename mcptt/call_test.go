@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -26,11 +27,12 @@ var (
 func TestOutgoingCall(t *testing.T) {
 	traced := newInbox[tap.Packet]()
 	r := newRig(t, func(r *rig) { r.options.Trace = traced.put })
-	r.Command(Send{ID: "1", Method: Invite, Dialog: "out", Peer: "county", To: Controlling, Call: "c7", Content: Content{
-		Info:     Info{SessionType: Prearranged, RequestURI: fireGroup, CallingUser: radioUser},
-		Floor:    &FloorOptions{Queueing: true, Priority: 5, Implicit: true, Granted: true},
-		Priority: NormalPriority,
-	}})
+	r.Command(Send{ID: "1", Method: Invite, Dialog: "out", Peer: "county", To: Controlling, Call: "c7",
+		Content: Content{
+			Info:     Info{SessionType: Prearranged, RequestURI: fireGroup, CallingUser: radioUser},
+			Floor:    &FloorOptions{Queueing: true, Priority: 5, Implicit: true, Granted: true},
+			Priority: NormalPriority,
+		}})
 	r.Command(FloorMessage{Dialog: "out", Message: floor.Message{Type: floor.Release}})
 	invite := r.far.request("INVITE")
 	wantText(t, invite, "INVITE sip:cf@mc.example ", acceptContact, contactTags+"\r\n", "Resource-Priority: mcpttp.0",
@@ -41,20 +43,23 @@ func TestOutgoingCall(t *testing.T) {
 	granted := floor.Message{Type: floor.Granted}
 	_, _ = r.far.control.WriteToUDPAddrPort(granted.Marshal(), controlPort(t, invite))
 	r.far.respond(invite, 180)
-	r.far.respond(invite, 200, r.far.sdp("mc_priority=3;mc_implicit_request;mc_ssrc=77"), `Warning: 399 h "149 pending"`)
+	r.far.respond(invite, 200, r.far.sdp("mc_priority=3;mc_implicit_request;mc_ssrc=77"),
+		`Warning: 399 h "149 pending"`)
 	var got []Event
 	for range 3 {
 		got = append(got, r.events.take(t, func(e Event) bool { _, state := e.(PeerState); return !state }))
 	}
 	want := []Event{
 		Response{ID: "1", Status: 180},
-		Response{ID: "1", Status: 200, Content: Content{Warning: 149, Floor: &FloorOptions{Priority: 3, Implicit: true}}},
+		Response{ID: "1", Status: 200, Content: Content{Warning: 149,
+			Floor: &FloorOptions{Priority: 3, Implicit: true}}},
 		FloorMessage{Dialog: "out", Message: granted},
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
-	if packet := r.far.floor.take(t, anything); !bytes.Equal(packet, floor.Message{Type: floor.Release, SSRC: 77}.Marshal()) {
+	if packet := r.far.floor.take(t, anything); !bytes.Equal(packet,
+		floor.Message{Type: floor.Release, SSRC: 77}.Marshal()) {
 		t.Errorf("the held Release left as %x", packet)
 	}
 	packet := traced.take(t, func(p tap.Packet) bool { return p.Summary == "Floor Release" })
@@ -114,10 +119,12 @@ func TestIncomingCallAtTheFocus(t *testing.T) {
 	r.Command(Reply{ID: request.ID, Status: 200, Content: Content{
 		Session: "fire 1", Warning: 149, Floor: &FloorOptions{Priority: 5, Implicit: true, Granted: true},
 	}})
-	dialog := r.far.response(invite, 200, contactTags+";isfocus", "Require: timer", "Session-Expires: 900;refresher=uac",
+	dialog := r.far.response(invite, 200, contactTags+";isfocus", "Require: timer",
+		"Session-Expires: 900;refresher=uac",
 		"tdialog, norefersub", `Warning: 399 lmr.example "149 SIP INFO request pending"`,
 		"mc_priority=5;mc_implicit_request;mc_ssrc=", "!mc_granted")
-	if first, second := order.take(t, anything), order.take(t, anything); first != "200 OK" || second != "Floor Granted" {
+	if first, second := order.take(t, anything), order.take(t, anything); first != "200 OK" ||
+		second != "Floor Granted" {
 		t.Errorf("sent %s and then %s", first, second)
 	}
 	r.far.send("ACK", dialog)
@@ -137,6 +144,24 @@ func TestIncomingCallAtTheFocus(t *testing.T) {
 	if ended := next[Ended](r); ended != (Ended{Dialog: request.Dialog}) {
 		t.Errorf("got %+v", ended)
 	}
+}
+
+func TestCancelledCallLeavesNothingBehind(t *testing.T) {
+	r := newRig(t)
+	invite := r.far.send("INVITE", nil, r.far.sdp(""), routineInfo)
+	request := next[Request](r)
+	r.far.write(&sipua.Message{Method: "CANCEL", URI: invite.URI, Headers: slices.Clone(invite.Headers)},
+		"CSeq: 1 CANCEL")
+	if got := next[Ended](r); got != (Ended{Dialog: request.Dialog}) {
+		t.Errorf("got %+v", got)
+	}
+	left := make(chan int)
+	r.ua.Do(func() { left <- len(r.dialogs) + len(r.waiting) + r.peers["county"].load.calls })
+	if count := <-left; count != 0 {
+		t.Errorf("%d entries are left", count)
+	}
+	r.Command(Reply{ID: request.ID, Status: 200})
+	r.far.response(invite, 487)
 }
 
 func TestInvitationHeaders(t *testing.T) {
@@ -163,7 +188,8 @@ func TestPeerSettingsChangeWithoutDroppingCalls(t *testing.T) {
 	plain.ResourcePriority, plain.BareBooleans = false, true
 	r.options.Peers = map[string]Peer{"county": plain}
 	r.Reconfigure(r.options.Settings)
-	r.Command(Send{Method: Invite, Dialog: "out", Content: Content{Info: Info{Emergency: True}, Priority: EmergencyPriority}})
+	r.Command(Send{Method: Invite, Dialog: "out",
+		Content: Content{Info: Info{Emergency: True}, Priority: EmergencyPriority}})
 	wantText(t, r.far.request("INVITE"), "<emergency-ind>true</emergency-ind>", "!Resource-Priority")
 }
 
@@ -311,7 +337,8 @@ func TestDialogsOfAFormerRunAreEnded(t *testing.T) {
 	former := maps.Clone(saved)
 	mu.Unlock()
 	r.EndSaved(former)
-	wantText(t, r.far.request("BYE"), "Call-ID: "+invite.Headers.Get("Call-ID"), "From: "+invite.Headers.Get("From"), "tag=far")
+	wantText(t, r.far.request("BYE"), "Call-ID: "+invite.Headers.Get("Call-ID"), "From: "+invite.Headers.Get("From"),
+		"tag=far")
 	for id := range former {
 		deleted.take(t, func(got string) bool { return got == id })
 	}

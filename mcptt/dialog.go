@@ -23,6 +23,8 @@ type dialog struct {
 	emergency bool
 	// sent holds our requests that wait for a final response.
 	sent map[sipua.RequestID]*sentRequest
+	// waiting holds the peer's requests that wait for a Reply.
+	waiting []*waitingRequest
 	// awaitedAck is the INVITE whose ACK is to be reported.
 	awaitedAck RequestID
 	gone       bool
@@ -61,6 +63,9 @@ func (a *Agent) forget(d *dialog) {
 	}
 	for id := range d.sent {
 		delete(a.sent, id)
+	}
+	for len(d.waiting) > 0 {
+		a.stopWaiting(d.waiting[0])
 	}
 	if d.media != nil && d.media.established && !a.closing {
 		// Floor messages that were commanded before this still wait their turn.

@@ -74,7 +74,9 @@ func (a *Agent) addRequestHeaders(h *sipua.Headers, send Send, p *peer, opening 
 	if value := a.settings.Priorities.valueOf(send.Priority); value != "" && p.ResourcePriority {
 		h.Add("Resource-Priority", value)
 	}
-	a.addWarning(h, send.Warning.String(), send.Warning != 0)
+	if send.Warning != 0 {
+		a.addWarning(h, send.Warning.String())
+	}
 	switch send.Method {
 	case Invite:
 		addCallHeaders(h)
@@ -124,11 +126,9 @@ func addExpires(h *sipua.Headers, content Content) {
 	}
 }
 
-func (a *Agent) addWarning(h *sipua.Headers, text string, present bool) {
-	if present {
-		_, host, _ := sipua.SplitURI(a.settings.Identity)
-		h.Add("Warning", "399 "+cmp.Or(host, "crosspatch")+" "+sipua.Quote(text))
-	}
+func (a *Agent) addWarning(h *sipua.Headers, text string) {
+	_, host, _ := sipua.SplitURI(a.settings.Identity)
+	h.Add("Warning", "399 "+cmp.Or(host, "crosspatch")+" "+sipua.Quote(text))
 }
 
 // newResponse writes the headers that follow from the status and the content alone.
@@ -137,7 +137,9 @@ func (a *Agent) newResponse(status int, content Content) sipua.Message {
 	if status < 300 {
 		m.Headers.Add("P-Asserted-Identity", bracketed(a.settings.Identity))
 	}
-	a.addWarning(&m.Headers, content.Warning.String(), content.Warning != 0)
+	if content.Warning != 0 {
+		a.addWarning(&m.Headers, content.Warning.String())
+	}
 	if content.RetryAfter > 0 {
 		m.Headers.Add("Retry-After", strconv.Itoa(int((content.RetryAfter+time.Second-1)/time.Second)))
 	}
@@ -210,7 +212,8 @@ func (p Priorities) valueOf(priority Priority) string {
 // meaningOf returns the highest priority among the values of Resource-Priority headers.
 func (p Priorities) meaningOf(values []string) Priority {
 	for _, priority := range []Priority{EmergencyPriority, PerilPriority} {
-		if slices.ContainsFunc(values, func(value string) bool { return strings.EqualFold(value, p.valueOf(priority)) }) {
+		wanted := p.valueOf(priority)
+		if slices.ContainsFunc(values, func(value string) bool { return strings.EqualFold(value, wanted) }) {
 			return priority
 		}
 	}

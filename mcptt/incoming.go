@@ -46,7 +46,8 @@ func (a *Agent) receiveRequest(request sipua.Request) {
 		return
 	}
 	if body.damage != nil {
-		a.complain("part of an MCPTT request is unreadable", "peer", w.peer.name, "method", w.Method, "error", body.damage)
+		a.complain("part of an MCPTT request is unreadable", "peer", w.peer.name, "method", w.Method, "error",
+			body.damage)
 	}
 	switch {
 	case w.Method == InfoNote || w.Method == Notify:
@@ -59,9 +60,24 @@ func (a *Agent) receiveRequest(request sipua.Request) {
 	case w.InDialog && w.Method == Invite && !body.hasInfo && w.Priority == NoPriority:
 		a.answer(w, Reply{Status: statusOK})
 	default:
-		a.waiting[w.ID] = w
-		w.expiry = a.ua.After(replyPatience, func() { delete(a.waiting, w.ID) })
+		a.startWaiting(w)
 		a.notify(w.Request)
+	}
+}
+
+func (a *Agent) startWaiting(w *waitingRequest) {
+	a.waiting[w.ID] = w
+	w.expiry = a.ua.After(replyPatience, func() { a.stopWaiting(w) })
+	if d := w.dialog; d != nil {
+		d.waiting = append(d.waiting, w)
+	}
+}
+
+func (a *Agent) stopWaiting(w *waitingRequest) {
+	delete(a.waiting, w.ID)
+	w.expiry.Stop()
+	if d := w.dialog; d != nil {
+		d.waiting = slices.DeleteFunc(d.waiting, func(other *waitingRequest) bool { return other == w })
 	}
 }
 
@@ -69,11 +85,12 @@ func (a *Agent) receiveRequest(request sipua.Request) {
 func (a *Agent) identify(w *waitingRequest, request sipua.Request) *refusal {
 	senders := a.senders(request.Source, request.Message)
 	if w.InDialog && w.dialog == nil {
-		return &refusal{statusNoDialog, "", nil}
+		return &refusal{statusNoDialog, "dialog-ended", errors.New("the dialog has ended")}
 	}
 	best := slices.IndexFunc(senders, func(p *peer) bool { return w.dialog == nil || p.name == w.dialog.peer.name })
 	if best < 0 {
-		return &refusal{statusForbidden, string(sipua.Foreign), fmt.Errorf("%s is not this peer's", request.Source.Addr())}
+		return &refusal{statusForbidden, string(sipua.Foreign),
+			fmt.Errorf("%s is not this peer's", request.Source.Addr())}
 	}
 	w.peer = senders[best]
 	w.Peers = []string{w.peer.name}
@@ -148,23 +165,22 @@ func (a *Agent) refuse(w *waitingRequest, refused *refusal) {
 	if refused.status == statusServerError {
 		content.RetryAfter = retryAfter
 	}
-	if errors.Is(refused.cause, errEncrypted) {
-		content.Warning = warningCannotDecrypt
-	}
+	cause := strings.ToValidUTF8(fmt.Sprintf("%.160s", refused.cause), "?")
 	response := a.newResponse(refused.status, content)
-	if refused.cause != nil {
+	if errors.Is(refused.cause, errEncrypted) {
+		a.addWarning(&response.Headers, warningCannotDecrypt.String())
+	} else {
 		// The text must not begin with a number, which would read as an MCPTT warning code.
-		text := "refused: " + strings.ToValidUTF8(fmt.Sprintf("%.160s", refused.cause), "?")
-		a.addWarning(&response.Headers, text, content.Warning == 0)
-		name := ""
-		if w.peer != nil {
-			name = w.peer.name
-		}
-		a.refused(name, refused.reason)
-		a.complain("refused an MCPTT request", "peer", name, "method", w.Method, "status", refused.status,
-			"emergency", w.urgent(), "user", w.Info.CallingUser, "error", text[len("refused: "):])
+		a.addWarning(&response.Headers, "refused: "+cause)
 	}
 	a.ua.Reply(sipua.Reply{ID: sipua.RequestID(w.ID), Message: response})
+	name := ""
+	if w.peer != nil {
+		name = w.peer.name
+	}
+	a.refused(name, refused.reason)
+	a.complain("refused an MCPTT request", "peer", name, "method", w.Method, "status", refused.status,
+		"emergency", w.urgent(), "user", w.Info.CallingUser, "error", cause)
 }
 
 func (a *Agent) reply(reply Reply) {
@@ -173,11 +189,7 @@ func (a *Agent) reply(reply Reply) {
 		return
 	}
 	if reply.Status >= statusOK {
-		w.expiry.Stop()
-		delete(a.waiting, w.ID)
-	}
-	if w.dialog != nil && w.dialog.gone {
-		return
+		a.stopWaiting(w)
 	}
 	if w.Method == Invite && reply.Status/100 == 2 {
 		w.dialog.awaitedAck = w.ID
@@ -192,7 +204,8 @@ func (a *Agent) answer(w *waitingRequest, reply Reply) {
 	if accepted && w.Method == Publish && !reply.HasExpires {
 		reply.Expires, reply.HasExpires = w.Expires, w.HasExpires
 	}
-	response := sipua.Reply{ID: sipua.RequestID(w.ID), Call: reply.Call, Message: a.newResponse(reply.Status, reply.Content)}
+	response := sipua.Reply{ID: sipua.RequestID(w.ID), Call: reply.Call}
+	response.Message = a.newResponse(reply.Status, reply.Content)
 	var description []byte
 	switch {
 	case accepted && w.Method == Invite:

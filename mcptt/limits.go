@@ -84,7 +84,8 @@ func (l *load) admit(limits Limits, request sipua.Request, body *bodies) *refusa
 	case full(Invite, l.calls, limits.Dialogs):
 		return &refusal{statusServerError, "dialogs", fmt.Errorf("%d call legs are open already", l.calls)}
 	case full(Subscribe, l.subscriptions, limits.Subscriptions):
-		return &refusal{statusServerError, "subscriptions", fmt.Errorf("%d subscriptions are open already", l.subscriptions)}
+		return &refusal{statusServerError, "subscriptions",
+			fmt.Errorf("%d subscriptions are open already", l.subscriptions)}
 	}
 	return nil
 }

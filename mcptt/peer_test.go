@@ -70,7 +70,8 @@ func TestAnyResponseShowsAPeerUp(t *testing.T) {
 func TestUnknownPeerAndDeadPort(t *testing.T) {
 	r := newRig(t, func(r *rig) {
 		// This port is ours, and takes no TCP.
-		r.options.Peers["closed"] = Peer{Controlling: "sip:x@y", Addresses: []Address{{"tcp", "127.0.0.7", r.far.address().Port}}}
+		r.options.Peers["closed"] = Peer{Controlling: "sip:x@y",
+			Addresses: []Address{{"tcp", "127.0.0.7", r.far.address().Port}}}
 	})
 	for _, name := range []string{"nobody", "closed"} {
 		r.Command(Send{ID: "1", Method: Invite, Dialog: "out", Peer: name})
@@ -118,7 +119,8 @@ func TestPeersThatShareAHost(t *testing.T) {
 	}{
 		{r.far, nil, []string{"county", "state"}},
 		{state, nil, []string{"state", "county"}},
-		{relay, []string{"Via: SIP/2.0/UDP " + state.sip.address.String() + ";branch=z9hG4bK1"}, []string{"state", "county"}},
+		{relay, []string{"Via: SIP/2.0/UDP " + state.sip.address.String() + ";branch=z9hG4bK1"},
+			[]string{"state", "county"}},
 	} {
 		c.from.send("MESSAGE", nil, append(c.items, alertInfo)...)
 		if got := next[Request](r); !slices.Equal(got.Peers, c.want) {
@@ -141,7 +143,8 @@ func TestDigestChallengeIsAnswered(t *testing.T) {
 func TestACancelWaitsForItsAlert(t *testing.T) {
 	r := newRig(t)
 	for _, info := range []Info{
-		{CallingUser: radioUser, Alert: True}, {CallingUser: radioUser, Alert: False}, {CallingUser: "sip:2@x", Alert: True},
+		{CallingUser: radioUser, Alert: True}, {CallingUser: radioUser, Alert: False},
+		{CallingUser: "sip:2@x", Alert: True},
 	} {
 		r.Command(Send{Method: Message, Peer: "county", Content: Content{Info: info}})
 	}

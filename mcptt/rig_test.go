@@ -242,7 +242,8 @@ func newRig(t testing.TB, changes ...func(*rig)) *rig {
 	r.options = Options{
 		Settings: Settings{
 			Identity: ourIdentity, Listen: []Address{{"udp", "127.0.0.1", 0}}, SessionExpires: 30 * time.Minute,
-			Priorities: Priorities{"mcpttp.0", "mcpttp.10", "mcpttp.15"}, Peers: map[string]Peer{"county": r.far.peer()},
+			Priorities: Priorities{"mcpttp.0", "mcpttp.10", "mcpttp.15"},
+			Peers:      map[string]Peer{"county": r.far.peer()},
 		},
 		Bridge: newBridgeAt(t, "127.0.0.1", 0, 0), Notify: r.events.put,
 		Refused: func(peer, reason string) { r.refusals.put(peer + " " + reason) },
@@ -256,7 +257,8 @@ func newRig(t testing.TB, changes ...func(*rig)) *rig {
 
 func newBridgeAt(t testing.TB, host string, firstPort, lastPort uint16) *media.Bridge {
 	t.Helper()
-	bridge, err := media.New(media.Options{Address: netip.MustParseAddr(host), FirstPort: firstPort, LastPort: lastPort})
+	bridge, err := media.New(media.Options{Address: netip.MustParseAddr(host), FirstPort: firstPort,
+		LastPort: lastPort})
 	if err != nil {
 		t.Fatal(err)
 	}

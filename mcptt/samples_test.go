@@ -70,9 +70,10 @@ func TestSampleRequests(t *testing.T) {
 			Method: Message, Asserted: server, FeatureTag: true, ServiceTag: true, Content: Content{
 				Info: Info{RequestURI: "sip:bob@mc.example.test", CallingUser: alice, CallingGroup: fire, Alert: True},
 			}},
-		"vectorcore-alert-receipt": {Method: Message, Asserted: server, FeatureTag: true, ServiceTag: true, Content: Content{
-			Info: Info{RequestURI: alice, CallingGroup: fire, Alert: True, AlertReceived: True},
-		}},
+		"vectorcore-alert-receipt": {Method: Message, Asserted: server, FeatureTag: true, ServiceTag: true,
+			Content: Content{
+				Info: Info{RequestURI: alice, CallingGroup: fire, Alert: True, AlertReceived: True},
+			}},
 	} {
 		m := r.far.sample(name)
 		r.far.write(m)
@@ -124,7 +125,8 @@ func TestCapturedRequests(t *testing.T) {
 			r.far.write(r.far.localised(datagram.Payload), fmt.Sprint("Call-ID: ", count))
 			got := next[Request](r)
 			call := got.Method == Invite && got.Floor != nil && got.Info.SessionType == Prearranged
-			if alert := got.Method == Message && got.Info.Alert != Absent; got.Info.RequestURI == "" || !call && !alert {
+			alert := got.Method == Message && got.Info.Alert != Absent
+			if got.Info.RequestURI == "" || !call && !alert {
 				t.Errorf("%s: got %+v from\n%s", path, got, datagram.Payload)
 			}
 		}

@@ -79,12 +79,14 @@ func (p *Phone) requests(method mcptt.Method, content mcptt.Content) []mcptt.Sen
 func (p *Phone) Affiliate(ctx context.Context) (mcptt.Response, error) {
 	return p.server.Send(ctx, mcptt.Publish, mcptt.Content{
 		Event: mcptt.PresenceEvents, Expires: mcptt.Forever, HasExpires: true,
-		Info:     mcptt.Info{RequestURI: p.target, CallingUser: p.user},
-		Presence: &mcptt.Presence{Group: p.target, Affiliations: []mcptt.Affiliation{{User: p.user, Client: p.clientID()}}},
+		Info: mcptt.Info{RequestURI: p.target, CallingUser: p.user},
+		Presence: &mcptt.Presence{Group: p.target,
+			Affiliations: []mcptt.Affiliation{{User: p.user, Client: p.clientID()}}},
 	})
 }
 
-// Invite starts a call with this content, or sends it by re-INVITE in the call that is up. The identities are filled in.
+// Invite starts a call with this content, or sends it by re-INVITE in the call that is up.
+// The identities are filled in.
 func (p *Phone) Invite(ctx context.Context, content mcptt.Content) (mcptt.Response, error) {
 	s := p.server
 	var noted *call
@@ -92,7 +94,8 @@ func (p *Phone) Invite(ctx context.Context, content mcptt.Content) (mcptt.Respon
 		if noted = s.calls[p.key()]; noted != nil {
 			for _, l := range noted.legs {
 				request := p.request(mcptt.Invite, content, noted.controlling, l.member)
-				requests = append(requests, mcptt.Send{Method: mcptt.Invite, Dialog: l.dialog, Content: request.Content})
+				requests = append(requests, mcptt.Send{Method: mcptt.Invite, Dialog: l.dialog,
+					Content: request.Content})
 			}
 			return requests
 		}
@@ -101,7 +104,8 @@ func (p *Phone) Invite(ctx context.Context, content mcptt.Content) (mcptt.Respon
 		}
 		for _, request := range p.requests(mcptt.Invite, content) {
 			request.Dialog = mcptt.DialogID(s.newName("leg"))
-			if noted = s.addLeg(request.Dialog, p.key(), s.owns(p.target), request.Info.RequestURI).call; noted.controlling {
+			noted = s.addLeg(request.Dialog, p.key(), s.owns(p.target), request.Info.RequestURI).call
+			if noted.controlling {
 				request.Session = noted.session
 			}
 			requests = append(requests, request)

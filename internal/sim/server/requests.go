@@ -74,7 +74,8 @@ func (s *Server) onInvite(request mcptt.Request) {
 	}
 	l.call.noteEmergency(info.Emergency)
 	var content mcptt.Content
-	implicit := controlling && request.Floor != nil && request.Floor.Implicit && l.call.mayTalk(l, info.Emergency == mcptt.True)
+	implicit := controlling && request.Floor != nil && request.Floor.Implicit &&
+		l.call.mayTalk(l, info.Emergency == mcptt.True)
 	if request.Floor != nil {
 		content.Floor = &mcptt.FloorOptions{Priority: request.Floor.Priority, Implicit: implicit}
 	}

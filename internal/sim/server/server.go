@@ -82,7 +82,8 @@ func New(options Options) (*Server, error) {
 		return nil, fmt.Errorf("simulated server: %w", err)
 	}
 	s.agent, err = mcptt.NewAgent(mcptt.Options{
-		Settings: s.settings(options.Gateway), Bridge: s.bridge, Notify: s.onEvent, Log: options.Log, Trace: options.Trace,
+		Settings: s.settings(options.Gateway), Bridge: s.bridge, Notify: s.onEvent, Log: options.Log,
+		Trace: options.Trace,
 	})
 	if err != nil {
 		s.bridge.Close()

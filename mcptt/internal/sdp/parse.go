@@ -79,7 +79,8 @@ func Parse(text []byte) (*Description, error) {
 func parseStream(line string, session *stream) (*stream, error) {
 	words := strings.Fields(line)
 	// The words come back in our answer, so they must be plain.
-	if len(words) < 4 || strings.ContainsFunc(strings.Join(words, ""), func(r rune) bool { return r < '!' || r > '~' }) {
+	odd := func(r rune) bool { return r < '!' || r > '~' }
+	if len(words) < 4 || strings.ContainsFunc(strings.Join(words, ""), odd) {
 		return nil, fmt.Errorf("the SDP has a malformed media line, %.60q", line)
 	}
 	number, _, _ := strings.Cut(words[1], "/")

@@ -39,7 +39,8 @@ func answer(t *testing.T, s *Session, offer string, floor *Floor) string {
 // checked has pion's strict parser pass what we wrote. It knows the floor line's protocol only in capitals.
 func checked(t *testing.T, text []byte) string {
 	t.Helper()
-	if err := new(pion.SessionDescription).UnmarshalString(strings.Replace(string(text), " udp ", " UDP ", 1)); err != nil {
+	if err := new(pion.SessionDescription).UnmarshalString(strings.Replace(string(text), " udp ", " UDP ",
+		1)); err != nil {
 		t.Errorf("%v in\n%s", err, text)
 	}
 	return strings.ReplaceAll(string(text), "\r\n", "\n")
@@ -88,7 +89,8 @@ var formatCases = map[string]struct {
 	"every parameter": {"m=audio 4000 RTP/AVP 104\na=rtpmap:104 amr-wb/16000/1\n" +
 		"a=fmtp:104 Octet-Align=1; mode-set=0, 2; mode-change-period=2; mode-change-neighbor=1; crc=0\ni=speech",
 		media.Format{
-			Codec: media.AMRWB, PayloadType: 104, OctetAlign: true, Modes: 5, ModeChangePeriod2: true, ModeChangeNeighbor: true,
+			Codec: media.AMRWB, PayloadType: 104, OctetAlign: true, Modes: 5, ModeChangePeriod2: true,
+			ModeChangeNeighbor: true,
 		}},
 	"forms that we cannot use": {"m=audio 4000 RTP/AVP 96 97 98 99 100 102\na=fmtp:96 crc=1\na=fmtp:97 interleaving=4\n" +
 		"a=fmtp:98 robust-sorting=1\na=rtpmap:99 AMR-WB/16000/2\na=fmtp:100 mode-set=9\n",
@@ -98,7 +100,8 @@ var formatCases = map[string]struct {
 func TestChoiceOfFormat(t *testing.T) {
 	for name, c := range formatCases {
 		remote, err := newSession().Consider(parse(t, head+c.lines))
-		if err != nil || remote.Format != c.want || remote.RTP.String() != "127.0.0.2:4000" || remote.Control.IsValid() {
+		if err != nil || remote.Format != c.want || remote.RTP.String() != "127.0.0.2:4000" ||
+			remote.Control.IsValid() {
 			t.Errorf("%s: got %+v, %v; want %+v", name, remote, err, c.want)
 		}
 	}

@@ -159,7 +159,8 @@ func (s *Session) describe(direction string, floorParameters []string) []byte {
 	if s.rtp.Addr().Is6() {
 		address = "IN IP6 " + s.rtp.Addr().WithZone("").String()
 	}
-	return fmt.Appendf(nil, "v=0\r\no=- %d %d %s\r\ns=-\r\nc=%[3]s\r\nt=0 0\r\n%s\r\n", s.id, s.version, address, s.last)
+	return fmt.Appendf(nil, "v=0\r\no=- %d %d %s\r\ns=-\r\nc=%[3]s\r\nt=0 0\r\n%s\r\n", s.id, s.version, address,
+		s.last)
 }
 
 func (s *Session) speechLines(protocol, direction string) []string {
