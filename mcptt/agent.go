@@ -76,7 +76,7 @@ func (a *Agent) userAgentOptions(settings Settings) sipua.Options {
 		Allow: a.hosts.allows, Lookup: a.hosts.lookUp, Handle: a.handle, Credentials: a.credentials,
 		TLS: sipua.TLSOptions{
 			Certificate: settings.TLS.Cert, Key: settings.TLS.Key, CA: settings.TLS.CA,
-			RequireClientCertificate: settings.TLS.RequireClientCert,
+			RequireClientCertificate: settings.TLS.RequireClientCert, Server: a.tlsServer,
 		},
 		Supported: []string{
 			"tdialog", "norefersub", "resource-priority", "answermode", "pref",

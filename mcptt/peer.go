@@ -80,11 +80,9 @@ func (p *peer) route(send *sipua.Send, patience time.Duration) {
 	for n := range p.Addresses {
 		send.To = append(send.To, p.Addresses[(p.good+n)%len(p.Addresses)].forUA())
 	}
-	count := time.Duration(max(len(send.To), 1))
-	send.Timeout = min(addressPatience, patience/count)
-	if count == 1 {
-		send.Timeout = patience
-	}
+	count := max(len(send.To), 1)
+	send.Timeout = min(addressPatience, patience/time.Duration(count))
+	send.LastTimeout = patience - send.Timeout*time.Duration(count-1)
 }
 
 func (a *Agent) scheduleProbe(p *peer) {

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"crosspatch/internal/sipua"
 )
 
 func prefixes(text string) []netip.Prefix { return []netip.Prefix{netip.MustParsePrefix(text)} }
@@ -43,6 +45,18 @@ func TestRequestsMoveToTheNextAddressAndStay(t *testing.T) {
 				t.Errorf("the failed address was tried first again: %v", left)
 			}
 		})
+	}
+}
+
+func TestAddressesShareThePatience(t *testing.T) {
+	for count, want := range map[int][2]time.Duration{
+		1: {2 * time.Second, 8 * time.Second}, 2: {2 * time.Second, 6 * time.Second}, 8: {time.Second, time.Second},
+	} {
+		var send sipua.Send
+		(&peer{Peer: Peer{Addresses: make([]Address, count)}}).route(&send, requestPatience)
+		if got := [2]time.Duration{send.Timeout, send.LastTimeout}; got != want {
+			t.Errorf("%d addresses: got %v, want %v", count, got, want)
+		}
 	}
 }
 

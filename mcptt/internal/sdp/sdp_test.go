@@ -92,7 +92,8 @@ var formatCases = map[string]struct {
 			Codec: media.AMRWB, PayloadType: 104, OctetAlign: true, Modes: 5, ModeChangePeriod2: true,
 			ModeChangeNeighbor: true,
 		}},
-	"forms that we cannot use": {"m=audio 4000 RTP/AVP 96 97 98 99 100 102\na=fmtp:96 crc=1\na=fmtp:97 interleaving=4\n" +
+	"forms that we cannot use": {"m=audio 4000 RTP/AVP 96 97 98 99 100 102\n" +
+		"a=fmtp:96 crc=1\na=fmtp:97 interleaving=4\n" +
 		"a=fmtp:98 robust-sorting=1\na=rtpmap:99 AMR-WB/16000/2\na=fmtp:100 mode-set=9\n",
 		media.Format{Codec: media.AMRWB, PayloadType: 102}},
 }
