@@ -3,6 +3,7 @@
 source "$(dirname "$0")/common.sh"
 
 umask 022
+shopt -s nullglob
 version=$(project_version)
 export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
 work=$(mktemp -d)

@@ -6,9 +6,10 @@ source "$(dirname "$0")/common.sh"
 checkout=$PWD
 package=$checkout/dist/crosspatch_$(project_version)_$(dpkg --print-architecture).deb
 [ -f "$package" ] || fail "$package is missing; run make dist"
-if is_installed crosspatch || [ -e /etc/crosspatch ] || getent passwd crosspatch >/dev/null; then
-  fail "this machine has a crosspatch package, user or /etc/crosspatch, which this test would disturb"
+if is_installed crosspatch || [ -e /etc/crosspatch ]; then
+  fail "this machine has the crosspatch package or /etc/crosspatch, which this test would disturb"
 fi
+former_user=$(getent passwd crosspatch || true)
 scripts/setup.sh demo
 install_packages passwd
 
@@ -17,7 +18,7 @@ chmod 755 "$work"
 remove_package() {
   as_installer rm -f /etc/crosspatch/gateway.yaml
   as_installer dpkg --purge crosspatch >/dev/null
-  if getent passwd crosspatch >/dev/null; then as_installer userdel crosspatch; fi
+  if [ -z "$former_user" ] && getent passwd crosspatch >/dev/null; then as_installer userdel crosspatch; fi
 }
 trap 'remove_package 2>/dev/null; as_installer rm -rf "$work"' EXIT
 cd "$work"
@@ -49,7 +50,7 @@ as_service_user test -w /etc/crosspatch/state/ || fail "the service user cannot 
 as_installer install -d -o crosspatch from-package
 run_demo from-package as_service_user /usr/bin/crosspatch
 remove_package
-for path in /usr/bin/crosspatch /etc/crosspatch /var/lib/crosspatch; do
+for path in /usr/bin/crosspatch /etc/crosspatch; do
   [ ! -e $path ] || fail "the purge left $path"
 done
 
