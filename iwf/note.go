@@ -92,6 +92,18 @@ var (
 	endShutdown    = ending{"shutdown", NobodysFault}
 )
 
+// Endings returns a CallEnded note for each way in which a call can end.
+func Endings() []Note {
+	var notes []Note
+	for _, how := range []ending{
+		endCompleted, endTimeLimit, endUnanswered, endDeclined, endRefused,
+		endUnreachable, endLost, endRadioFailed, endOverload, endShutdown,
+	} {
+		notes = append(notes, Note{Kind: CallEnded, Detail: how.outcome, Fault: how.fault})
+	}
+	return notes
+}
+
 // about returns a note on one user.
 func about(kind Kind, who user) Note {
 	return Note{Kind: kind, User: who.id, Name: who.name, Channel: who.channel, Unit: who.unit}

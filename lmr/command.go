@@ -77,6 +77,12 @@ type Poll struct {
 	Unit Unit
 }
 
+// Retune replaces Channel.Talkgroups after a reload. Calls on the talkgroups that stay go on.
+type Retune struct {
+	Talkgroups []Talkgroup
+}
+
+func (Retune) command()      {}
 func (Transmit) command()    {}
 func (Amend) command()       {}
 func (Stop) command()        {}

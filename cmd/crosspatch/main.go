@@ -59,6 +59,7 @@ func newRootCommand(protocols []lmr.Protocol) *cobra.Command {
 		newCheckCommand(protocols),
 		newDoctorCommand(protocols),
 		newInitCommand(protocols),
+		newRunCommand(protocols),
 		newTranscodeCommand(),
 		newUnkeyCommand(protocols),
 		newVersionCommand(),
