@@ -35,6 +35,8 @@ func (c Codec) String() string {
 	return fmt.Sprintf("codec %d", uint8(c))
 }
 
+func (c Codec) inRTP() bool { return c >= AMRWB && c <= PCMA }
+
 // samples returns the length of a frame in samples, which is also its length in RTP clock ticks.
 func (c Codec) samples() int {
 	if c == AMRWB {
@@ -65,7 +67,7 @@ type Remote struct {
 
 func findFormat(formats []Format, payloadType uint8) (Format, bool) {
 	for _, format := range formats {
-		if format.PayloadType == payloadType {
+		if format.PayloadType == payloadType && format.Codec.inRTP() {
 			return format, true
 		}
 	}

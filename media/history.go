@@ -1,16 +1,21 @@
 package media
 
-import "slices"
+import (
+	"slices"
+	"sync"
+)
 
 const chunkLength = 16
 
-// history is a queue whose items keep the index they were pushed at. It reuses its memory in the steady state, and
-// gives it back after a burst.
+// Memory passes from spurt to spurt through these, so that speech makes no garbage.
+var sourceChunks, codedChunks, packetChunks sync.Pool
+
+// history is a queue whose items keep the index they were pushed at.
 type history[T any] struct {
 	// The items from first up to end exist.
 	first, end int
 	chunks     []*[chunkLength]T
-	spare      []*[chunkLength]T
+	pool       *sync.Pool
 }
 
 func (h *history[T]) at(index int) *T {
@@ -22,11 +27,11 @@ func (h *history[T]) has(index int) bool { return index >= h.first && index < h.
 // push adds an item, which may hold an old value.
 func (h *history[T]) push() *T {
 	if h.end%chunkLength == 0 {
-		if last := len(h.spare) - 1; last >= 0 {
-			h.chunks, h.spare = append(h.chunks, h.spare[last]), h.spare[:last]
-		} else {
-			h.chunks = append(h.chunks, new([chunkLength]T))
+		chunk, ok := h.pool.Get().(*[chunkLength]T)
+		if !ok {
+			chunk = new([chunkLength]T)
 		}
+		h.chunks = append(h.chunks, chunk)
 	}
 	h.end++
 	return h.at(h.end - 1)
@@ -35,6 +40,16 @@ func (h *history[T]) push() *T {
 func (h *history[T]) dropBefore(index int) {
 	index = max(h.first, min(index, h.end))
 	emptied := index/chunkLength - h.first/chunkLength
-	h.spare = append(h.spare, h.chunks[:min(emptied, 2-len(h.spare))]...)
+	for _, chunk := range h.chunks[:emptied] {
+		h.pool.Put(chunk)
+	}
 	h.chunks, h.first = slices.Delete(h.chunks, 0, emptied), index
+}
+
+// free empties the history and gives back all its memory.
+func (h *history[T]) free() {
+	for _, chunk := range h.chunks {
+		h.pool.Put(chunk)
+	}
+	*h = history[T]{pool: h.pool}
 }

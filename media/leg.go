@@ -22,6 +22,8 @@ type Leg struct {
 	bridge       *Bridge
 	rtp, control socket
 	onControl    func([]byte)
+	// activity is made once, because putting it in an interface allocates.
+	activity Event
 	// controlOrder is held while onControl runs, and by nothing that the leg's owner calls.
 	controlOrder sync.Mutex
 	// encoding is what the peer is to be sent. It is nil before Connect.
@@ -44,6 +46,7 @@ func (b *Bridge) OpenLeg(id LegID, control func(packet []byte)) (*Leg, error) {
 		return nil, err
 	}
 	l := &Leg{id: id, bridge: b, rtp: rtpSocket, control: controlSocket, onControl: control, requestedMode: amrwb.NoData}
+	l.activity, l.in.preroll.pool = Activity{id}, &packetChunks
 	l.out.ssrc, l.out.timestamp, l.out.sequence = rand.Uint32(), rand.Uint32(), uint16(rand.N(1<<15))
 	if err := b.addLeg(l); err != nil {
 		rtpSocket.close()
@@ -107,7 +110,7 @@ func (l *Leg) Connect(remote Remote) {
 		go l.deliverControl()
 	}
 	if active {
-		go l.bridge.options.Notify(Activity{l.id})
+		go l.bridge.options.Notify(l.activity)
 	}
 }
 

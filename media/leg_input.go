@@ -73,7 +73,7 @@ func (l *Leg) receiveRTP(data []byte, from netip.Addr) {
 	}
 	l.mu.Unlock()
 	if active {
-		l.bridge.options.Notify(Activity{l.id})
+		l.bridge.options.Notify(l.activity)
 	}
 }
 
@@ -168,7 +168,7 @@ func (l *Leg) startCapture(s *spurt, preroll bool) {
 			in.capturedAny, in.capturedSSRC = true, p.SSRC
 		}
 	}
-	in.preroll.dropBefore(in.preroll.end)
+	in.preroll.free()
 	in.lastActivity = time.Time{}
 }
 

@@ -104,6 +104,8 @@ func (l *Leg) sendFrame(s *spurt, codec Codec, frame *codedFrame, slot time.Time
 	}
 	_, _ = header.MarshalTo(packet) // fails only for a short buffer
 	out.slot, out.talking = slot, speech
-	l.send(l.rtp, packet, l.remote.RTP)
+	if codec.inRTP() {
+		l.send(l.rtp, packet, l.remote.RTP)
+	}
 	return true
 }

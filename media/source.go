@@ -220,5 +220,5 @@ func (s *source) close() {
 	if s.amrDecoder != nil {
 		s.amrDecoder.Close()
 	}
-	s.frames = history[sourceFrame]{}
+	s.frames.free()
 }

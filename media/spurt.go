@@ -49,8 +49,10 @@ type spurt struct {
 func newSpurt(b *Bridge, id voice.SpurtID) *spurt {
 	return &spurt{
 		id: id, bridge: b, hold: b.options.Hold, done: make(chan struct{}), playOfLeg: map[*Leg]*play{},
-		inbox:  inbox{count: &b.count, wake: make(chan struct{}, 1)},
-		source: source{count: &b.count, levelled: b.options.GainControl},
+		inbox: inbox{count: &b.count, wake: make(chan struct{}, 1)},
+		source: source{
+			count: &b.count, levelled: b.options.GainControl, frames: history[sourceFrame]{pool: &sourceChunks},
+		},
 	}
 }
 
@@ -175,7 +177,7 @@ func (s *spurt) trim(now time.Time) {
 		if t.cursors > 0 || t.covers(s.held) {
 			return false
 		}
-		t.coder.close()
+		t.close()
 		return true
 	})
 }
@@ -199,7 +201,7 @@ func (s *spurt) free() {
 		p.leg.finishPlay(s)
 	}
 	for _, t := range s.tracks {
-		t.coder.close()
+		t.close()
 	}
 	if s.capture != nil {
 		s.capture.remember()

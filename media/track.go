@@ -59,9 +59,14 @@ func (s *spurt) trackFor(e encoding, from int) *track {
 
 func (s *spurt) newTrack(e encoding, from int) *track {
 	t := &track{spurt: s, source: &s.source, coder: newCoder(e), origin: from, next: from}
-	t.pcm = t.buffer[:0]
+	t.pcm, t.frames.pool = t.buffer[:0], &codedChunks
 	s.tracks = append(s.tracks, t)
 	return t
+}
+
+func (t *track) close() {
+	t.coder.close()
+	t.frames.free()
 }
 
 func (t *track) covers(index int) bool {

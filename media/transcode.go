@@ -22,8 +22,8 @@ const (
 	// Files are converted in memory, so their size and their length in frames (three hours) are bounded.
 	maxFileOctets = 512 << 20
 	maxFileFrames = 3 * 3600 * 50
-	// What each codec delays speech by, in its own samples.
-	imbeDelay, amrDelay = voice.Samples, 96
+	// What each codec delays speech by, in its own samples. IMBE's windows spread it over half a frame more.
+	imbeDelay, amrDelay = voice.Samples * 3 / 2, 96
 )
 
 // TranscodeOptions adjusts Transcode.

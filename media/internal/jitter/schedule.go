@@ -6,8 +6,8 @@ import (
 	"crosspatch/media/voice"
 )
 
-// reviewFrames is how often a schedule gives back the cushion that it has not needed.
-const reviewFrames = 100
+// After each block of frames, a schedule gives back the cushion that none of the last few blocks needed.
+const blockFrames, reviewBlocks = 25, 4
 
 // Schedule gives each frame of a stream its ready time: the earliest at which a listener who takes one frame every
 // 20 ms could have it and not run dry. A late frame pushes the schedule back; calm pulls it forward again.
@@ -16,10 +16,14 @@ type Schedule struct {
 	// Cushion is the delay that lateness has added. Set it before the first frame to what the link needed last time.
 	Cushion time.Duration
 
-	last        time.Time
-	reviewStart time.Time
-	frames      int
-	leastSlack  time.Duration
+	last   time.Time
+	frames int
+	blocks [reviewBlocks]block
+}
+
+type block struct {
+	start      time.Time
+	leastSlack time.Duration
 }
 
 // Next returns the ready time of a frame that has just arrived.
@@ -32,20 +36,32 @@ func (s *Schedule) Next(arrival time.Time) time.Time {
 		s.Cushion += arrival.Sub(ready)
 		ready = arrival
 	}
-	if slack := ready.Sub(arrival); s.frames == 0 {
-		s.reviewStart, s.leastSlack = arrival, slack
-	} else {
-		s.leastSlack = min(s.leastSlack, slack)
+	current, slack := &s.blocks[s.frames/blockFrames%reviewBlocks], ready.Sub(arrival)
+	if s.frames%blockFrames == 0 {
+		*current = block{arrival, slack}
 	}
-	if s.frames++; s.frames == reviewFrames {
-		s.frames = 0
-		// Slack from a source that is faster than real time is not delay, and must not be shed.
-		if arrival.Sub(s.reviewStart) > reviewFrames*voice.FrameTime*85/100 {
-			ready, s.Cushion = ready.Add(-s.leastSlack), max(0, s.Cushion-s.leastSlack)
-		}
-	}
+	current.leastSlack = min(current.leastSlack, slack)
 	s.last = ready
-	return ready
+	if s.frames++; s.frames%blockFrames == 0 && s.frames >= blockFrames*reviewBlocks {
+		s.review(arrival)
+	}
+	return s.last
+}
+
+func (s *Schedule) review(now time.Time) {
+	oldest := s.blocks[s.frames/blockFrames%reviewBlocks]
+	// Slack from a source that is faster than real time is not delay, and must not be shed.
+	if now.Sub(oldest.start) < blockFrames*reviewBlocks*voice.FrameTime*85/100 {
+		return
+	}
+	unneeded := oldest.leastSlack
+	for _, b := range s.blocks {
+		unneeded = min(unneeded, b.leastSlack)
+	}
+	for i := range s.blocks {
+		s.blocks[i].leastSlack -= unneeded
+	}
+	s.last, s.Cushion = s.last.Add(-unneeded), max(0, s.Cushion-unneeded)
 }
 
 // Skip returns the ready time of a frame of silence that was never sent, and so cannot be late.
