@@ -81,12 +81,21 @@ func (l *Leg) settleClaim() {
 		c.Host.Report(lmr.Alarm{Talkgroup: c.Talkgroup, Reason: AlarmReason})
 		return
 	}
-	t.emergency = true
+	t.takeClaim()
 	if t.isOpen() {
 		t.report()
 		c.OnTalker(l, t.word, true)
 	} else {
 		t.raiseUnheard()
+	}
+}
+
+// takeClaim makes the emergency the talker's. If its last one was cancelled in mid-spurt, Talk would not change,
+// so an alarm says it.
+func (t *talker) takeClaim() {
+	t.emergency = true
+	if t.talk.Emergency {
+		t.raise()
 	}
 }
 
@@ -116,7 +125,7 @@ func (t *talker) judgeEmergency(bit bool) {
 	case e.claimed && (t.isNew || onset):
 		e.claimed, e.suspect = false, nil
 		e.timer.stop()
-		t.emergency = true
+		t.takeClaim()
 	case t.emergency:
 	case active || known && bit:
 		t.emergency = true
@@ -134,12 +143,14 @@ func (t *talker) judgeEmergency(bit bool) {
 
 // raiseUnheard reports the emergency of a talker whose speech does not reach the gateway.
 func (t *talker) raiseUnheard() {
-	if !t.emergency || t.talk.Emergency {
-		return
+	if t.emergency && !t.talk.Emergency {
+		t.talk.Emergency = true
+		t.raise()
 	}
-	c := t.leg.call
-	t.talk.Emergency = true
-	if t.word.Unit == 0 || !c.declared[t.word.Unit] {
+}
+
+func (t *talker) raise() {
+	if c := t.leg.call; t.word.Unit == 0 || !c.declared[t.word.Unit] {
 		c.declare(t.word.Unit)
 		c.Host.Report(lmr.Alarm{Unit: t.word.Unit, Talkgroup: c.Talkgroup, Reason: AlarmReason})
 	}
