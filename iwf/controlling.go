@@ -27,6 +27,8 @@ type controlling struct {
 	resume *user
 
 	mayStart, mayJoin, receiveOnly map[string]bool
+	// wasStatic is the Static setting as last applied.
+	wasStatic bool
 }
 
 // petition is a request to the controlling function, from a radio user or an MCPTT user alike.
@@ -199,12 +201,14 @@ func (g *controlling) configure() {
 		}
 	}
 	g.roster = nil
+	var newcomers []*member
 	for _, id := range g.settings.Members {
 		if !wanted[id] {
 			continue // listed twice
 		}
 		delete(wanted, id)
 		m := g.members[id]
+		wasReachable := m != nil && m.peer != "" && (m.published || g.wasStatic)
 		if m == nil {
 			m = newMember(g, id)
 			g.members[id] = m
@@ -213,9 +217,18 @@ func (g *controlling) configure() {
 			m.peer = peer
 		}
 		g.roster = append(g.roster, m)
+		if m.reachable() && !wasReachable {
+			newcomers = append(newcomers, m)
+		}
 	}
 	g.mayStart, g.mayJoin = setOf(g.settings.MayStart), setOf(g.settings.MayJoin)
-	g.receiveOnly = setOf(g.settings.ReceiveOnly)
+	g.receiveOnly, g.wasStatic = setOf(g.settings.ReceiveOnly), g.settings.Static
+	for _, m := range newcomers {
+		m.bringIn(petition{})
+	}
+	if len(newcomers) > 0 && g.open() {
+		g.saveOwed()
+	}
 }
 
 func (g *controlling) restore(record Record) {

@@ -27,7 +27,7 @@ func (g *controlling) admitInvite(request mcptt.Request) {
 		answer = g.startCall(r)
 	}
 	s := g.seat(m, request.Dialog, r.from)
-	s.live = joining
+	s.enteredDuring = g.session.host.current
 	if joining && answer.warning == 0 && !g.settings.Chat && request.Session == "" {
 		answer.warning = warnInProgress
 	}
@@ -42,7 +42,7 @@ func (g *controlling) admission(request mcptt.Request, r petition, identified ve
 	switch {
 	case !request.FeatureTag || !request.ServiceTag:
 		return refusal(statusForbidden, 0)
-	case request.Session != "" && request.Session != g.call && !emergency:
+	case request.Session != "" && (g.session == nil || request.Session != g.call) && !emergency:
 		return refusal(statusNotFound, 0) // the call to rejoin is over
 	case g.settings.Disabled:
 		return refusal(statusForbidden, warnDisabled)
@@ -116,13 +116,17 @@ func (g *controlling) answerInvite(s *seat, request mcptt.Request, r petition, a
 
 // requestOnSeat handles a request within a participant's dialog.
 func (g *controlling) requestOnSeat(m *member, s *seat, request mcptt.Request) {
-	if request.Method == mcptt.Message {
+	switch {
+	case request.Method == mcptt.Invite:
+		g.receiveReinvite(m, s, request)
+	case request.Method == mcptt.Message:
 		g.receiveMessage(request)
-		return
+	case awaitsReply(request):
+		g.core.refuse(request, g.name, refusal(statusForbidden, warnNotAllowed))
 	}
-	if request.Method != mcptt.Invite {
-		return
-	}
+}
+
+func (g *controlling) receiveReinvite(m *member, s *seat, request mcptt.Request) {
 	r := petition{info: request.Info, location: request.Location, priority: request.Priority, via: m}
 	r.from = g.talkerOn(s, request.Info.CallingUser)
 	answer := refusal(statusForbidden, warnNotAllowed)

@@ -100,14 +100,22 @@ func (m *member) affiliateImplicitly(r petition) {
 
 // catchUp brings a new affiliate into the call, and tells it of all that is open but for what it has just raised.
 func (m *member) catchUp(own petition) {
+	m.bringIn(own)
+	if len(m.owed) > 0 {
+		m.g.saveOwed()
+	}
+}
+
+func (m *member) bringIn(own petition) {
 	g := m.g
 	if g.session != nil && m.seat == nil && !g.settings.Chat {
 		m.invite(g.ongoingCall(), true)
 	} else if own.info.Emergency == mcptt.Absent {
-		for _, s := range []subject{emergencySubject, perilSubject} {
-			if g.holds(s) {
-				m.owe(s)
-			}
+		if g.inEmergency() {
+			m.owe(emergencySubject)
+		}
+		if g.inPeril() && own.info.ImminentPeril == mcptt.Absent {
+			m.owe(perilSubject)
 		}
 	}
 	for id := range g.alerts {
@@ -116,7 +124,6 @@ func (m *member) catchUp(own petition) {
 		}
 	}
 	if len(m.owed) > 0 {
-		g.saveOwed()
 		m.retry = retry{}
 		m.touch()
 	}
@@ -148,7 +155,8 @@ func (g *controlling) acceptSubscription(request mcptt.Request, watchers *[]*dia
 	d := g.core.open(&dialog{id: request.Dialog, task: &g.task})
 	d.ended = func(bool) { *watchers = without(*watchers, d) }
 	*watchers = append(*watchers, d)
-	g.core.reply(request, "", statusOK, mcptt.Content{Event: request.Event, Expires: request.Expires, HasExpires: request.HasExpires})
+	granted := mcptt.Content{Event: request.Event, Expires: request.Expires, HasExpires: request.HasExpires}
+	g.core.reply(request, "", statusOK, granted)
 	return d
 }
 

@@ -82,6 +82,8 @@ func (g *controlling) cancelByMessage(r petition) verdict {
 	}
 
 	alertClosed := alertAuthorised && g.closeAlert(r.alertOwner(), r.from.signature()) // 2 a), b)
+	// A member may still show an alert that we no longer hold, so the cancel of one is passed on regardless.
+	alertClosed = alertClosed || alertAuthorised && g.members[r.alertOwner()] != nil
 	switch outcome {
 	case cancelEnds: // 1 b), 2 d)
 		g.endEmergency(r, alertClosed)

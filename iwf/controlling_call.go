@@ -24,6 +24,8 @@ type session struct {
 	host      *host
 	seated    map[*seat]*member
 	broadcast bool
+	// speaker is the member who began the call, or nil for a radio.
+	speaker *member
 	// tng3 is when the call ends at the latest, or zero.
 	tng3 time.Time
 	// dropouts are the members to invite again when someone next talks.
@@ -40,16 +42,19 @@ type session struct {
 func (g *controlling) startCall(r petition) verdict {
 	g.beginCall(r.from, string(g.sessionType()))
 	g.session = &session{
-		host: newHost(&g.conversation, g.settings.TalkLimit), seated: map[*seat]*member{}, broadcast: r.info.Broadcast,
+		host: newHost(&g.conversation, g.settings.TalkLimit), seated: map[*seat]*member{},
+		broadcast: r.info.Broadcast, speaker: r.via,
 	}
 	g.session.host.priority, g.session.host.talkerOn = g.floorPriority, g.talkerOn
 	r.opening = !g.settings.Chat
+	wasPeril := g.inPeril()
 	answer := g.raise(r)
 	g.stateChanged()
 	if !r.opening {
 		return answer
 	}
 	news := g.ongoingCall()
+	news.endsPeril = wasPeril && !g.inPeril()
 	if alert := g.alerts[r.from.id]; alert != nil && r.info.Alert == mcptt.True {
 		news = news.withAlert(r)
 	}
@@ -58,9 +63,13 @@ func (g *controlling) startCall(r petition) verdict {
 		places--
 	}
 	for _, m := range g.roster {
-		if m != r.via && m.reachable() && (places > 0 || g.inEmergency()) {
+		switch {
+		case m == r.via || !m.reachable():
+		case places > 0 || g.inEmergency():
 			places--
 			m.invite(news, false)
+		case r.info.ImminentPeril == mcptt.True: // no place in the call, but it must still know
+			m.notify(notice{about: r.from, info: mcptt.Info{ImminentPeril: mcptt.True}})
 		}
 	}
 	if g.open() {
@@ -112,23 +121,24 @@ func (g *controlling) unseat(m *member, inviteAgain bool) {
 	delete(g.core.dialogs, s.dialog.id)
 	delete(g.session.seated, s)
 	s.leave()
-	if inviteAgain && !g.settings.Chat {
-		m.inviteAfter = g.core.now.Add(reinviteSpacing)
+	if inviteAgain && !g.settings.Chat && !m.droppedOut {
+		m.droppedOut, m.inviteAfter = true, g.core.now.Add(reinviteSpacing)
 		g.session.dropouts = append(g.session.dropouts, m)
 	}
 	if s.up {
 		g.session.changed(g)
 	}
-	if g.session.broadcast && s.who.id == g.caller.id {
-		g.session.tng3 = g.core.now // a broadcast ends with its speaker
-	}
+	g.touch()
 }
 
 // invite calls a member. What is said while it rings is kept for it, unless it enters late.
 func (m *member) invite(news notice, late bool) {
 	g := m.g
 	s := g.seat(m, "", g.core.directory.mcpttUser(m.id))
-	s.live, g.session.invitedAt = late, g.core.now
+	g.session.invitedAt = g.core.now
+	if late {
+		s.enteredDuring = g.session.host.current
+	}
 	content := news.content(g, m)
 	content.Priority, content.Session, content.Floor = g.priority(), g.call, floorOffer(false)
 	request := mcptt.Send{
@@ -178,12 +188,15 @@ func (g *controlling) settleSession() {
 	switch {
 	case g.expired(s.tng3):
 		g.endCall(endTimeLimit)
-	case idle && len(s.host.seats) == 0:
+	case idle && (len(s.host.seats) == 0 || s.broadcast && g.speakerLeft() && !s.anyBehind()):
 		g.endCall(endCompleted)
 	case idle && !g.settings.Chat && g.quietFor(g.settings.HangTime) && !s.anyBehind(): // T4
 		g.endCall(endCompleted)
 	}
 }
+
+// speakerLeft reports whether the member who began a broadcast has gone.
+func (g *controlling) speakerLeft() bool { return g.session.speaker.seat == nil }
 
 func (s *session) anyBehind() bool {
 	for seat := range s.seated {
@@ -195,15 +208,16 @@ func (s *session) anyBehind() bool {
 }
 
 func (g *controlling) inviteDropouts() {
-	s := g.session
-	for _, m := range s.dropouts {
+	// They are in order of inviteAfter, so the first that is not due ends the search.
+	for s := g.session; len(s.dropouts) > 0; s.dropouts = s.dropouts[1:] {
+		m := s.dropouts[0]
 		if m.seat == nil && m.reachable() && m.settle != nil {
 			if !g.due(m.inviteAfter) {
-				continue
+				return
 			}
 			m.invite(g.ongoingCall(), false)
 		}
-		s.dropouts = without(s.dropouts, m)
+		m.droppedOut = false
 	}
 }
 
@@ -224,6 +238,9 @@ func (g *controlling) endCall(how ending) {
 	}
 	for _, m := range s.seated {
 		m.seat = nil
+	}
+	for _, m := range s.dropouts {
+		m.droppedOut = false
 	}
 	g.session = nil
 	s.host.close()

@@ -12,6 +12,8 @@ type notice struct {
 	location *mcptt.Location
 	// alertOwner is whose alert it opens, moves or cancels, or empty.
 	alertOwner string
+	// endsPeril says that the emergency that it announces has replaced an imminent peril.
+	endsPeril bool
 }
 
 // withAlert is 6.3.3.1.12.
@@ -34,7 +36,7 @@ func (n notice) subjects() []subject {
 	if n.info.Emergency != mcptt.Absent {
 		subjects = append(subjects, emergencySubject)
 	}
-	if n.info.ImminentPeril != mcptt.Absent {
+	if n.info.ImminentPeril != mcptt.Absent || n.endsPeril {
 		subjects = append(subjects, perilSubject)
 	}
 	if n.alertOwner != "" {
@@ -51,13 +53,13 @@ func (n notice) content(g *controlling, to *member) mcptt.Content {
 }
 
 // tellOfEmergency announces the start or the end of the group's emergency.
-func (g *controlling) tellOfEmergency(r petition, news notice, endsPeril bool) {
+func (g *controlling) tellOfEmergency(r petition, news notice) {
 	inCall := news
 	if g.inEmergency() {
 		if inCall.info.Alert == mcptt.Absent { // 106.3.3.1.6 step 3 c)
 			inCall.info.Alert = mcptt.False
 		}
-		if endsPeril { // step 3 d)
+		if news.endsPeril { // step 3 d)
 			inCall.info.ImminentPeril = mcptt.False
 		}
 	}

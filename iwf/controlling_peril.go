@@ -46,9 +46,13 @@ func (g *controlling) clearPerils(by user) {
 		return
 	}
 	for _, entry := range inOrder(g.perils) {
-		g.erase(perilRecord, entry.who.id)
-		g.note(about(PerilCancelled, entry.who).by(by.signature()).lasting(g.core.now.Sub(entry.since)))
+		g.leavePeril(entry, by)
 	}
-	clear(g.perils)
 	g.noteShift(mig2, mig1)
+}
+
+func (g *controlling) leavePeril(entry *incident, by user) {
+	delete(g.perils, entry.who.id)
+	g.erase(perilRecord, entry.who.id)
+	g.note(about(PerilCancelled, entry.who).by(by.signature()).lasting(g.core.now.Sub(entry.since)))
 }

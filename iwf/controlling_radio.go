@@ -30,8 +30,12 @@ func (g *controlling) radioTalks(radio user, kind callKind) {
 	case kind.peril && !inPeril && !g.inEmergency() && g.authorised(radio, MayPeril):
 		r.info.ImminentPeril = mcptt.True
 		g.radioCalls(r)
-	case !kind.peril && inPeril:
+	case kind.peril || !inPeril:
+	case len(g.perils) == 1:
 		g.cancelPeril(r)
+	case radio.may(MayCancelOwn | MayCancelAny): // a routine call must not end another user's peril
+		g.leavePeril(g.perils[radio.id], radio)
+		g.stateChanged()
 	}
 }
 

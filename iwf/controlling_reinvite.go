@@ -91,7 +91,7 @@ func (g *controlling) declareEmergency(r petition) verdict {
 	}
 	g.clearPerils(r.from) // iii) C)
 
-	news := notice{about: r.from, info: mcptt.Info{Emergency: mcptt.True}}
+	news := notice{about: r.from, info: mcptt.Info{Emergency: mcptt.True}, endsPeril: wasPeril}
 	if alert {
 		news = news.withAlert(r)
 	}
@@ -99,7 +99,7 @@ func (g *controlling) declareEmergency(r petition) verdict {
 	case !wasEmergency: // iv)
 		g.noteShift(meg1, meg2)
 		g.startTNG2()
-		g.tellOfEmergency(r, news, wasPeril)
+		g.tellOfEmergency(r, news)
 	case newcomer: // iii)
 		g.notifyMembers(r, news)
 	case newAlert:
@@ -199,7 +199,7 @@ func (g *controlling) endEmergency(r petition, alertClosed bool) {
 	if alertClosed {
 		news = news.withAlertCancel(r)
 	}
-	g.tellOfEmergency(r, news, false)
+	g.tellOfEmergency(r, news)
 	g.stateChanged()
 }
 

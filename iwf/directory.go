@@ -67,9 +67,9 @@ func newDirectory(settings Settings) *directory {
 	slices.SortStableFunc(d.byUnit, func(a, b int32) int {
 		return cmp.Compare(settings.Radios[a].Unit, settings.Radios[b].Unit)
 	})
-	for id, listed := range settings.Users {
-		if listed.Unit != settings.Unlisted.Unit {
-			d.usersByUnit[listed.Unit] = id
+	for _, id := range keysOf(settings.Users) {
+		if unit := settings.Users[id].Unit; unit != 0 && unit != settings.Unlisted.Unit {
+			d.usersByUnit[unit] = id
 		}
 	}
 	fields := strings.NewReplacer(`\{unit\}`, `(?P<unit>[1-9][0-9]{0,9})`, `\{channel\}`, `(?P<channel>.+)`)

@@ -1,6 +1,8 @@
 package iwf
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"strconv"
 	"time"
@@ -49,9 +51,14 @@ func memberOf(t *turn) floor.Member {
 	return floor.Member("turn " + strconv.FormatUint(t.order, 10))
 }
 
+// waitingTurns returns the radios' turns, oldest first.
+func (h *host) waitingTurns() []*turn {
+	return slices.SortedFunc(maps.Values(h.waiting), func(a, b *turn) int { return cmp.Compare(a.order, b.order) })
+}
+
 func (h *host) offer(t *turn) {
 	if len(h.waiting) >= maxWaiting {
-		turns := inOrder(h.waiting)
+		turns := h.waitingTurns()
 		if at := slices.IndexFunc(turns, func(w *turn) bool { return w != h.current && !w.urgent() }); at >= 0 {
 			turns[at].noteDropped("too many turns are waiting for the floor")
 			h.withdraw(turns[at])
@@ -116,7 +123,8 @@ func (h *host) reprioritise(indicator floor.Indicator) {
 func (h *host) deliver() {
 	holder, taken := h.server.Holder()
 	var displaced *turn
-	if holder.Member != h.holder.Member || holder.User != h.holder.User {
+	// A radio that is named in mid-spurt keeps its turn; a gateway's new talker starts another.
+	if holder.Member != h.holder.Member || holder.User != h.holder.User && h.waiting[holder.Member] == nil {
 		displaced = h.endCurrent()
 		if taken {
 			h.beginCurrent(holder)
@@ -156,7 +164,8 @@ func (h *host) beginCurrent(holder floor.Claim) {
 	}
 	s := h.seats[holder.Member]
 	s.skipAll()
-	h.current = h.conversation.capture(s.dialog.id, s.asker, false)
+	// Without floor control the speech has begun already.
+	h.current = h.conversation.capture(s.dialog.id, s.asker, s.options == nil)
 	h.current.air()
 	h.conversation.note(about(FloorGranted, s.asker).lasting(h.now().Sub(s.askedAt)))
 }
@@ -175,7 +184,7 @@ func (h *host) settle() {
 		h.server.Tick(h.now())
 		h.deliver()
 	}
-	for _, t := range inOrder(h.waiting) {
+	for _, t := range h.waitingTurns() {
 		switch {
 		case t != h.current:
 			if t.stale(&v.task) {

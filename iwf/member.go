@@ -48,7 +48,8 @@ type member struct {
 
 	// seat is its leg in the call, from the INVITE on.
 	seat *seat
-	// inviteAfter is when a member that dropped out of this call may be invited again, or zero for never.
+	// droppedOut says that it is to be invited to the call again, from inviteAfter on.
+	droppedOut  bool
 	inviteAfter time.Time
 
 	owed  map[subject]*debt
@@ -113,13 +114,15 @@ func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 			return
 		}
 		if confirmed {
-			m.retry = retry{}
 			m.g.delivered(news, m)
 		} else if tryAgain && !m.core.now.Before(m.retry.at) && len(subjects) > 0 {
 			m.retry.later(m.core.now, 0, m.patience())
 		}
 		for _, s := range subjects {
 			m.account(s, !confirmed && tryAgain)
+		}
+		if len(m.owed) == 0 { // not before: one notice that gets through must not hurry the repeats of another
+			m.retry = retry{}
 		}
 		m.touch()
 	}

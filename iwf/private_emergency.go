@@ -100,6 +100,7 @@ func (p *privateCall) userCancels(content mcptt.Content) verdict {
 	mayCancelAll := p.host == nil || p.user.may(MayCancelAny)
 	switch {
 	case !p.inEmergency():
+		p.userCancelsAlert(content.Info, mayCancelAll)
 		return accepted
 	case !mayCancelAll && (p.userEmergency == nil || !p.user.may(MayCancelOwn)):
 		body := mcptt.Info{Emergency: mcptt.True}
@@ -110,10 +111,7 @@ func (p *privateCall) userCancels(content mcptt.Content) verdict {
 	case p.host != nil && content.Priority == mcptt.EmergencyPriority:
 		return refusal(statusForbidden, 0)
 	}
-	if content.Info.Alert == mcptt.False && p.userAlert {
-		p.userAlert = false
-		p.note(about(AlertCancelled, p.user).by(p.user.id))
-	}
+	p.userCancelsAlert(content.Info, mayCancelAll)
 	if p.userEmergency == nil || p.host == nil {
 		p.radioLeaves(p.user.id)
 		p.move(&p.mepc, mepc1, p.radio)
@@ -125,6 +123,25 @@ func (p *privateCall) userCancels(content mcptt.Content) verdict {
 	}
 	p.move(&p.mepp, mepp1, p.radio)
 	return accepted
+}
+
+func (p *privateCall) userCancelsAlert(info mcptt.Info, mayCancelAll bool) {
+	switch {
+	case info.Alert != mcptt.False:
+	case info.OriginatedBy == p.radio.id:
+		if mayCancelAll {
+			p.moveFrom(&p.mpea, mpea3, mpea1, p.radio)
+		}
+	case mayCancelAll || p.user.may(MayCancelOwn):
+		p.closeUserAlert(p.user.id)
+	}
+}
+
+func (p *privateCall) closeUserAlert(by string) {
+	if p.userAlert {
+		p.userAlert = false
+		p.note(about(AlertCancelled, p.user).by(by))
+	}
 }
 
 func (p *privateCall) userLeaves(by string) {
@@ -198,6 +215,7 @@ func (p *privateCall) closeEmergency() {
 	p.fallback = nil
 	p.radioLeaves("the end of the call")
 	p.userLeaves("the end of the call")
+	p.closeUserAlert("the end of the call")
 }
 
 func (p *privateCall) wantsUpgrade() bool {
@@ -238,6 +256,9 @@ func (p *privateCall) radioRequest() (mcptt.Content, func(mcptt.Response)) {
 	content := mcptt.Content{
 		Info:    mcptt.Info{SessionType: mcptt.Private, CallingUser: radio.id, ClientID: clientID(radio.id)},
 		Targets: []string{p.user.id}, Priority: mcptt.NormalPriority, Location: where.routineReport(),
+	}
+	if p.host != nil {
+		content.Info.RequestURI = p.user.id // where a participating function looks for its user
 	}
 	switch {
 	case p.wantsUpgrade():

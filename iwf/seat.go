@@ -30,9 +30,9 @@ type seat struct {
 	playing *turn
 	// announced is the turn of the last Floor Taken that was sent or queued.
 	announced *turn
-	// live has the next turn played from the live point, as for a late entry.
-	live    bool
-	backlog []announcement
+	// enteredDuring is the turn under way at a late entry. It alone is played from the live point.
+	enteredDuring *turn
+	backlog       []announcement
 }
 
 // announcement is a Floor Taken with its turn, or a Floor Idle.
@@ -183,9 +183,8 @@ func (s *seat) advance() {
 		s.send(next.message)
 		if s.playing = next.turn; s.playing != nil {
 			s.count(+1)
-			s.core().emit(Play{Spurt: s.playing.spurt, Dialog: s.dialog.id, FromStart: !s.live})
+			s.core().emit(Play{Spurt: s.playing.spurt, Dialog: s.dialog.id, FromStart: s.playing != s.enteredDuring})
 		}
-		s.live = false
 	}
 }
 

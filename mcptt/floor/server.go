@@ -36,7 +36,7 @@ type Claim struct {
 	Member   Member
 	User     string
 	Priority uint8
-	// Unstoppable is a talker who cannot hear a revoke. T2 ends its turn only when someone else is waiting.
+	// Unstoppable is a talker who cannot hear a revoke. T2 ends its turn only when a rival is waiting.
 	Unstoppable bool
 }
 
@@ -146,7 +146,7 @@ func (s *Server) Tick(now time.Time) {
 	switch {
 	case expired(now, s.endOfMedia), expired(now, s.grace):
 		s.vacate(now)
-	case expired(now, s.stopTalking) && s.holder.Unstoppable && len(s.queue) == 0:
+	case expired(now, s.stopTalking) && s.holder.Unstoppable && !s.rivalWaits():
 		s.stopTalking = now.Add(time.Second)
 	case expired(now, s.stopTalking):
 		s.Revoke(now, RevokeTooLong)
@@ -154,6 +154,11 @@ func (s *Server) Tick(now time.Time) {
 		s.repeat(now)
 	}
 	s.warnIntruders(now)
+}
+
+// rivalWaits reports whether someone is waiting whom the holder would not displace again at once.
+func (s *Server) rivalWaits() bool {
+	return len(s.queue) > 0 && (s.holder.Priority < PreemptivePriority || s.queue[0].Priority >= s.holder.Priority)
 }
 
 func (s *Server) holds(member Member) bool {
