@@ -65,7 +65,8 @@ func (c *soundCard) serve(ctx context.Context, up func()) error {
 	_, _ = unix.FcntlInt(playerInput.Fd(), unix.F_SETPIPE_SZ, 4096)
 
 	ctx, fail := context.WithCancelCause(ctx)
-	recorder, player := alsaCommand(ctx, "arecord", c.name, captureBuffer), alsaCommand(ctx, "aplay", c.name, playBuffer)
+	recorder := alsaCommand(ctx, "arecord", c.name, captureBuffer)
+	player := alsaCommand(ctx, "aplay", c.name, playBuffer)
 	recorder.Stdout, player.Stdin = recorderOutput, playerInput
 	var children sync.WaitGroup
 	children.Go(func() { fail(runChild(recorder)) })
@@ -177,14 +178,15 @@ func closeAll(files ...*os.File) {
 func diagnoseALSA(ctx context.Context, card string) []lmr.Problem {
 	for _, program := range []string{"arecord", "aplay"} {
 		if _, err := exec.LookPath(program); err != nil {
-			return []lmr.Problem{{Key: "audio.alsa", Message: program + " is not installed", Cure: "apt install alsa-utils"}}
+			return []lmr.Problem{{Key: "audio.alsa", Message: program + " is not installed",
+				Cure: "apt install alsa-utils"}}
 		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, captureSilence)
 	defer cancel()
 	if err := runChild(alsaCommand(ctx, "arecord", card, captureBuffer, "-s", "800")); !errors.Is(err, errEnded) {
 		return []lmr.Problem{{Key: "audio.alsa", Message: err.Error(),
-			Cure: "arecord -L lists the cards; the user must be in the audio group; a running gateway keeps its card busy"}}
+			Cure: "see arecord -L; the user needs the audio group; a running gateway keeps its card busy"}}
 	}
 	return nil
 }

@@ -58,7 +58,11 @@ func TestRealALSAPrograms(t *testing.T) {
 func fakeALSA(t *testing.T) (pidOf func(program string) int) {
 	dir := t.TempDir()
 	const header = "#!/bin/sh\necho $$ >$0.new; mv $0.new $0.pid\n"
-	writeFile(t, filepath.Join(dir, "arecord"), header+"trap '' PIPE; while :; do head -c 3200 /dev/zero; sleep 0.2; done\n")
+	writeFile(
+		t,
+		filepath.Join(dir, "arecord"),
+		header+"trap '' PIPE; while :; do head -c 3200 /dev/zero; sleep 0.2; done\n",
+	)
 	writeFile(t, filepath.Join(dir, "aplay"), header+"exec sleep 600\n")
 	t.Setenv("PATH", dir+":"+os.Getenv("PATH"))
 	return func(program string) (pid int) {

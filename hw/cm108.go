@@ -27,7 +27,8 @@ var errNoReport = errors.New("the CM108 has not reported its inputs yet")
 // NewCM108 makes a CM108 without opening it. If ptt is one of its pins, each opening first writes its idle level.
 func NewCM108(path string, ptt Pin, observer Observer) *CM108 {
 	c := &CM108{}
-	c.port = newPort(path, PortOptions{Observer: observer, OnData: c.takeReports}, func(context.Context) (stream, error) {
+	options := PortOptions{Observer: observer, OnData: c.takeReports}
+	c.port = newPort(path, options, func(context.Context) (stream, error) {
 		c.inputs.Store(0)
 		opened, err := openDevice(path)
 		if err != nil {

@@ -144,7 +144,13 @@ func TestKeyerAlwaysUnkeys(t *testing.T) {
 				}
 				time.Sleep(2 * forever)
 				if r.isKeyed() || r.keyings != 1 || r.longest > c.within {
-					t.Errorf("keyed=%t after %d keyings of up to %s, want one within %s", r.keyed, r.keyings, r.longest, c.within)
+					t.Errorf(
+						"keyed=%t after %d keyings of up to %s, want one within %s",
+						r.keyed,
+						r.keyings,
+						r.longest,
+						c.within,
+					)
 				}
 				if (timeouts == 1) != errors.Is(c.want, ErrTimeout) {
 					t.Errorf("OnTimeout was called %d times", timeouts)
@@ -271,13 +277,25 @@ func TestKeyerProperties(t *testing.T) {
 				err := keyer.Transmit(ctx, speech, speech.send)
 				cancel()
 				if err == nil && (speech.sent != speech.frames || line.isKeyed()) {
-					t.Fatalf("seed %d: success with %d of %d frames sent, keyed=%t", seed, speech.sent, speech.frames, line.keyed)
+					t.Fatalf(
+						"seed %d: success with %d of %d frames sent, keyed=%t",
+						seed,
+						speech.sent,
+						speech.frames,
+						line.keyed,
+					)
 				}
 				time.Sleep(upTo(time.Second))
 			}
 			time.Sleep(time.Minute)
 			if most := limit + unkeyGrace + time.Duration(failures)*unkeyRetry; line.isKeyed() || line.longest > most {
-				t.Fatalf("seed %d: keyed=%t at the end; the longest keying was %s, over %s", seed, line.keyed, line.longest, most)
+				t.Fatalf(
+					"seed %d: keyed=%t at the end; the longest keying was %s, over %s",
+					seed,
+					line.keyed,
+					line.longest,
+					most,
+				)
 			}
 		})
 	}

@@ -95,11 +95,15 @@ func (p *Port) Run(ctx context.Context) {
 func (p *Port) Once(ctx context.Context, use func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	opened, closed := make(chan struct{}), make(chan error, 1)
-	go func() { closed <- p.serve(ctx, func() { close(opened) }) }()
+	opened, closed := make(chan struct{}), make(chan struct{})
+	var serveErr error
+	go func() {
+		defer close(closed)
+		serveErr = p.serve(ctx, func() { close(opened) })
+	}()
 	select {
-	case err := <-closed:
-		return err
+	case <-closed:
+		return serveErr
 	case <-opened:
 	}
 	err := use()

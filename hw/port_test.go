@@ -146,10 +146,14 @@ func TestPortIsReopenedWithOneLineForEachOutage(t *testing.T) {
 	far := cable.NewSerial(t, nil)
 	far.Unplug()
 	w, attempts := newWitness(t), 0
-	port := newPort(far.Path, PortOptions{Observer: w.observer(), OnData: w.take}, func(context.Context) (stream, error) {
-		w.locked(func() { attempts++ })
-		return openTerminal(at(far.Path), IdleLines{})
-	})
+	port := newPort(
+		far.Path,
+		PortOptions{Observer: w.observer(), OnData: w.take},
+		func(context.Context) (stream, error) {
+			w.locked(func() { attempts++ })
+			return openTerminal(at(far.Path), IdleLines{})
+		},
+	)
 	start(t, port.Run)
 	if reason := w.next(false); !strings.Contains(reason, "no such file") {
 		t.Errorf("reason %q", reason)
@@ -348,7 +352,11 @@ func TestDiagnoseDoesNotOpenTheDevice(t *testing.T) {
 	if problems := at(far.Path).Diagnose(t.Context()); problems != nil || opened() {
 		t.Errorf("Diagnose opened the device, or found %v", problems)
 	}
-	if err := NewPort(at(far.Path), PortOptions{}).Once(t.Context(), func() error { return nil }); err != nil || !opened() {
+	if err := NewPort(
+		at(far.Path),
+		PortOptions{},
+	).Once(t.Context(), func() error { return nil }); err != nil ||
+		!opened() {
 		t.Errorf("a real opening went unseen: %v", err)
 	}
 	far.Unplug()

@@ -41,7 +41,8 @@ func (s PortSettings) Check() []lmr.Problem {
 		add("port", "no port is named", portCure)
 	case s.Remote():
 		host, port, err := net.SplitHostPort(s.address())
-		if number, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil || number == 0 || host == "" {
+		number, portErr := strconv.ParseUint(port, 10, 16)
+		if err != nil || portErr != nil || number == 0 || host == "" {
 			add("port", fmt.Sprintf("%q lacks a host or a port number", s.Port), portCure)
 		}
 	case !filepath.IsAbs(s.Port):

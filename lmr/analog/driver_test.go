@@ -106,7 +106,11 @@ func TestEmergencyIsReportedAndAcknowledged(t *testing.T) {
 	s.audio.Talk(donortest.WithNoise(burst, 3000, random))
 	alarm := lmr.Alarm{Unit: 0x1234, Reason: "button"}
 	expect(t, "alarms", p25test.AwaitEvents[lmr.Alarm](s.Host, 2), alarm, alarm)
-	expect(t, "PTT before the acknowledgement", s.pins.Levels(3), slices.Repeat([]bool{false}, len(s.pins.Levels(3)))...)
+	expect(
+		t,
+		"PTT before the acknowledgement",
+		s.pins.Levels(3),
+		slices.Repeat([]bool{false}, len(s.pins.Levels(3)))...)
 
 	s.Command(lmr.Acknowledge{Alarm: lmr.Alarm{Unit: 1, Reason: "contact"}})
 	s.Command(lmr.Acknowledge{Alarm: alarm})
@@ -164,7 +168,9 @@ func TestOwnTransmissionIsNotHeardButAnEmergencyIs(t *testing.T) {
 	}
 	s.Command(lmr.Transmit{ID: 1, Voice: speech})
 	s.Await("our burst", func() bool { return len(s.Traces()) > 0 })
-	s.audio.Talk(slices.Concat(mdc.NewEmergency(9001).Burst(-10), donortest.Vowel(10), donortest.Burst(t, "emergency-1234")))
+	s.audio.Talk(
+		slices.Concat(mdc.NewEmergency(9001).Burst(-10), donortest.Vowel(10), donortest.Burst(t, "emergency-1234")),
+	)
 	expect(t, "alarms", p25test.AwaitEvents[lmr.Alarm](s.Host, 1), lmr.Alarm{Unit: 0x1234, Reason: "button"})
 	if s.Stop(); len(s.Spurts()) > 0 {
 		t.Error("our own speech opened a call")
@@ -177,12 +183,12 @@ func TestEveryWayOutUnkeys(t *testing.T) {
 		end  func(site)
 		want lmr.Outcome
 	}{
-		"stop":           {"", func(s site) { s.Command(lmr.Stop{ID: 1}) }, lmr.Stopped},
+		"stop":     {"", func(s site) { s.Command(lmr.Stop{ID: 1}) }, lmr.Stopped},
 		"inverted": {"ptt_inverted: true", func(s site) { s.Command(lmr.Stop{ID: 1}) }, lmr.Stopped},
-		"shutdown":       {"", func(s site) { s.Stop() }, lmr.Stopped},
-		"disowned":       {"", func(s site) { s.Disown() }, lmr.Stopped},
-		"time-out":       {"transmit_timeout: 2s", func(site) {}, lmr.TimedOut},
-		"unplug":         {"", func(s site) { s.pins.Unplug(); s.AwaitLink(false); s.pins.Plug(); s.AwaitLink(true) }, lmr.LinkDown},
+		"shutdown": {"", func(s site) { s.Stop() }, lmr.Stopped},
+		"disowned": {"", func(s site) { s.Disown() }, lmr.Stopped},
+		"time-out": {"transmit_timeout: 2s", func(site) {}, lmr.TimedOut},
+		"unplug":   {"", func(s site) { s.pins.Unplug(); s.AwaitLink(false); s.pins.Plug(); s.AwaitLink(true) }, lmr.LinkDown},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, idle := newSite(t, c.keys), strings.Contains(c.keys, "inverted")
@@ -227,7 +233,10 @@ func TestUnkeyAndDiagnoseWithoutADriver(t *testing.T) {
 	if problems := s.Settings.(lmr.Diagnoser).Diagnose(t.Context()); problems != nil {
 		t.Errorf("Diagnose found %v", problems)
 	}
-	channel, err := donortest.Parse(Protocol, "audio: "+s.audio.YAML()+", ptt: gpio3, ptt_inverted: true, cm108: "+s.pins.Path)
+	channel, err := donortest.Parse(
+		Protocol,
+		"audio: "+s.audio.YAML()+", ptt: gpio3, ptt_inverted: true, cm108: "+s.pins.Path,
+	)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -265,7 +274,13 @@ func TestPositionFromAGPSReceiver(t *testing.T) {
 }
 
 func TestPTTOnAPortWithoutLinesIsAFault(t *testing.T) {
-	g := donortest.Start(t, Protocol, "audio: %s, port: %s, ptt: rts", cable.NewUSRP(t).YAML(), cable.NewSerial(t, nil).Path)
+	g := donortest.Start(
+		t,
+		Protocol,
+		"audio: %s, port: %s, ptt: rts",
+		cable.NewUSRP(t).YAML(),
+		cable.NewSerial(t, nil).Path,
+	)
 	if link := g.AwaitLink(false); !strings.Contains(link.Reason, "no control lines") {
 		t.Errorf("the link is down for %q", link.Reason)
 	}

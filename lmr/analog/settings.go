@@ -62,9 +62,10 @@ func (s *settings) Check() []lmr.Problem {
 	switch {
 	case s.Contact == "":
 	case !s.Contact.Input():
-		problems.Add("contact", fmt.Sprintf("%q is not an input", s.Contact), "use cts, dcd, dsr, ri, volume-down or volume-up")
+		problems.Add("contact", fmt.Sprintf("%q is not an input", s.Contact),
+			"use cts, dcd, dsr, ri, volume-down or volume-up")
 	case s.Contact == s.Receive:
-		problems.Add("contact", "every carrier on this line would be an emergency", "use another line than that of receive")
+		problems.Add("contact", "every carrier on this line would be an emergency", "use a line of its own")
 	default:
 		s.CheckLine(&problems, "contact", s.Contact)
 	}

@@ -110,7 +110,12 @@ func TestPollsAndTexts(t *testing.T) {
 			s.radio.Expect("\x02" + text + "EMERGENCY Medic??A?\x03")
 			s.radio.Expect("\x02R31001001\x03")
 			s.radio.Expect("\x02gR3U00002\x03")
-			if others := slices.DeleteFunc(s.radio.Commands(), func(body string) bool { return body == "C" }); len(others) > 3 {
+			if others := slices.DeleteFunc(
+				s.radio.Commands(),
+				func(body string) bool { return body == "C" },
+			); len(
+				others,
+			) > 3 {
 				t.Errorf("the radio got %q", others)
 			}
 		})

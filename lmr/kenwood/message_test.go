@@ -72,7 +72,10 @@ func (s sample) check(t *testing.T, how string, bodies []string) {
 			t.Errorf("%q %s: alarm %+v, %t", s.Text, how, alarm, ok)
 		}
 		round := func(degrees float64) float64 { return math.Round(degrees*1e6) / 1e6 }
-		got.system, got.position = "", lmr.Position{Latitude: round(got.position.Latitude), Longitude: round(got.position.Longitude)}
+		got.system, got.position = "", lmr.Position{
+			Latitude:  round(got.position.Latitude),
+			Longitude: round(got.position.Longitude),
+		}
 		if got != s.want() || !errors.Is(err, wantErr) {
 			t.Errorf("%q %s:\n got %#v, %v\nwant %#v, %v", s.Text, how, got, err, s.want(), wantErr)
 		}
@@ -112,7 +115,8 @@ func TestRequestsMatchRealOnes(t *testing.T) {
 	r.write(fleetSync.request("R3", 1001001))
 	r.sequence = 31
 	r.write(fleetSync.request("F", 1001002) + "test")
-	if len(radio.written) != 2 || !slices.Contains(texts, radio.written[0]) || !slices.Contains(texts, radio.written[1]) {
+	if len(radio.written) != 2 || !slices.Contains(texts, radio.written[0]) ||
+		!slices.Contains(texts, radio.written[1]) {
 		t.Errorf("%q are not both among the samples", radio.written)
 	}
 }
@@ -187,7 +191,10 @@ func FuzzStream(f *testing.F) {
 		if last.status != 99 || last.unit != 1001001 {
 			t.Errorf("the emergency after the junk was read as %v", last)
 		}
-		if text := alertText(lmr.Announce{Name: junk}); len(text) > maxText || strings.ContainsAny(text, "\x02\x03\r\n") {
+		if text := alertText(
+			lmr.Announce{Name: junk},
+		); len(text) > maxText ||
+			strings.ContainsAny(text, "\x02\x03\r\n") {
 			t.Errorf("as a name it gave %q", text)
 		}
 	})

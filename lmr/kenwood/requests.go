@@ -116,9 +116,12 @@ func (r *requests) run(ctx context.Context) {
 
 func (r *requests) deliver(ctx context.Context, next request) {
 	for failures := 0; ctx.Err() == nil; pause(ctx, retryPause) {
-		// Sending data makes the radio deaf for a moment. And one that refused may have been busy with our speech.
-		patience := time.Now().Add(donor.Courtesy)
-		for ctx.Err() == nil && (r.radio.Receiving() && time.Now().Before(patience) || failures > 0 && r.radio.Transmitting()) {
+		// A radio that refused may have been busy with our speech.
+		for failures > 0 && r.radio.Transmitting() && ctx.Err() == nil {
+			pause(ctx, busyPause)
+		}
+		// Sending data makes the radio deaf for a moment.
+		for began := time.Now(); r.radio.Receiving() && time.Since(began) < donor.Courtesy && ctx.Err() == nil; {
 			pause(ctx, busyPause)
 		}
 		written := ctx.Err() == nil && r.channel.Host.MayKey() && r.write(next.body)

@@ -65,7 +65,7 @@ func (s *settings) Check() []lmr.Problem {
 	checkStatuses("cancel_statuses", s.CancelStatuses)
 	for _, status := range s.CancelStatuses {
 		if slices.Contains(s.EmergencyStatuses, status) {
-			problems.Add("cancel_statuses", fmt.Sprintf("%d also raises an emergency", status), "keep it in one list only")
+			problems.Add("cancel_statuses", fmt.Sprintf("%d also raises an emergency", status), "keep it in one list")
 		}
 	}
 	return problems

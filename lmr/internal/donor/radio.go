@@ -229,5 +229,7 @@ func (r *Radio) Withdraw(name string) { r.transmitter.withdraw(name) }
 // Ignore counts a frame that cannot be used, and logs a few in hex. A Filter may call it.
 func (r *Radio) Ignore(counter lmr.Counter, frame []byte) {
 	r.channel.Host.Count(counter)
-	r.unknownLog.Do(func() { r.channel.Log.Warn("frame ignored", "kind", counter, "hex", fmt.Sprintf("%.128x", frame)) })
+	r.unknownLog.Do(func() {
+		r.channel.Log.Warn("frame ignored", "kind", counter, "hex", fmt.Sprintf("%.128x", frame))
+	})
 }

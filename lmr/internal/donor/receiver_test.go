@@ -24,7 +24,10 @@ type bench struct {
 func newBench(t *testing.T, by hw.Line, screens bool) bench {
 	settings, record := Defaults(), p25test.NewHost(t)
 	settings.Receive = by
-	return bench{&receiver{host: record, settings: settings, screens: screens, sinceBurst: burstReach, now: time.Unix(1, 0)}, record}
+	return bench{
+		&receiver{host: record, settings: settings, screens: screens, sinceBurst: burstReach, now: time.Unix(1, 0)},
+		record,
+	}
 }
 
 func (b bench) wait(frames int) {
@@ -128,7 +131,13 @@ func TestVOXKeepsRealSpeechWhole(t *testing.T) {
 			}
 			for i, frame := range donortest.Frames(speech) {
 				if loudness := level(&frame.PCM); !kept[frame.PCM] && loudness > b.settings.VOXLevel-3 {
-					t.Errorf("%s, screening %t: frame %d at %.0f dBFS was lost", filepath.Base(clip), screens, i, loudness)
+					t.Errorf(
+						"%s, screening %t: frame %d at %.0f dBFS was lost",
+						filepath.Base(clip),
+						screens,
+						i,
+						loudness,
+					)
 				}
 			}
 		}
@@ -160,7 +169,10 @@ func TestOnlySpeechOpensACallAroundABurst(t *testing.T) {
 			if got := len(b.record.Spurts()); got != c.calls {
 				t.Errorf("%s by %s: %d calls, want %d", name, by, got, c.calls)
 			}
-			if want := donortest.Audible(append(before, c.after...)); c.calls > 0 && !slices.Equal(donortest.Audible(b.heard()), want) {
+			if want := donortest.Audible(
+				append(before, c.after...),
+			); c.calls > 0 &&
+				!slices.Equal(donortest.Audible(b.heard()), want) {
 				t.Errorf("%s by %s: the sound was not kept whole", name, by)
 			}
 		}

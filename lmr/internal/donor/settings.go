@@ -103,7 +103,8 @@ func (s Settings) Validate(hasProtocol bool) Problems {
 		s.CheckLine(&problems, "supply", s.Supply)
 	}
 	if !(s.VOXLevel >= -70 && s.VOXLevel <= -6) {
-		problems.Add("vox_level", fmt.Sprintf("%g dBFS is out of range", s.VOXLevel), "use -70 to -6; -40 suits most radios")
+		problems.Add("vox_level", fmt.Sprintf("%g dBFS is out of range", s.VOXLevel),
+			"use -70 to -6; -40 suits most radios")
 	}
 	within := func(key string, value, least, most time.Duration) {
 		if value < least || value > most {
@@ -150,7 +151,8 @@ func (s Settings) CheckLine(problems *Problems, key string, line hw.Line) {
 		problems.Add(key, fmt.Sprintf("%s is a pin of a CM108, and none is named", line), "add cm108: /dev/hidraw0")
 	case line.OnCM108():
 	case s.Port == "":
-		problems.Add(key, fmt.Sprintf("%s is a line of a serial port, and none is named", line), "add port: /dev/ttyUSB0")
+		problems.Add(key, fmt.Sprintf("%s is a line of a serial port, and none is named", line),
+			"add port: /dev/ttyUSB0")
 	case s.Remote():
 		problems.Add(key, "a tcp:// port carries no control lines", "use a local port, a CM108 or USRP")
 	case s.FlowControl && (line == hw.RTS || line == hw.CTS):

@@ -36,7 +36,11 @@ channels:
 
 // Parse reads a channel's keys, written on one line, as the gateway would.
 func Parse(protocol lmr.Protocol, keys string) (*config.Channel, error) {
-	parsed, err := config.Parse("gateway.yaml", fmt.Appendf(nil, gatewayFile, protocol.Name, keys), []lmr.Protocol{protocol})
+	parsed, err := config.Parse(
+		"gateway.yaml",
+		fmt.Appendf(nil, gatewayFile, protocol.Name, keys),
+		[]lmr.Protocol{protocol},
+	)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +65,9 @@ func Start(t *testing.T, protocol lmr.Protocol, keys string, args ...any) Gatewa
 	}
 	host := p25test.NewHost(t)
 	log := slog.New(slog.NewTextHandler(t.Output(), nil))
-	driver, err := channel.Settings.Open(lmr.Channel{Name: "radio", Host: host, Log: log, TransmitLimit: channel.TransmitLimit})
+	driver, err := channel.Settings.Open(
+		lmr.Channel{Name: "radio", Host: host, Log: log, TransmitLimit: channel.TransmitLimit},
+	)
 	if err != nil {
 		t.Fatal(err)
 	}

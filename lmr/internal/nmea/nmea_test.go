@@ -35,7 +35,8 @@ func TestFix(t *testing.T) {
 	} {
 		sentence, err := Parse(line)
 		got, ok := sentence.Fix()
-		if err != nil || ok != want.Valid() || math.Hypot(got.Latitude-want.Latitude, got.Longitude-want.Longitude) > 1e-6 {
+		if err != nil || ok != want.Valid() ||
+			math.Hypot(got.Latitude-want.Latitude, got.Longitude-want.Longitude) > 1e-6 {
 			t.Errorf("%q: got %v, %t, %v; want %v", line, got, ok, err, want)
 		}
 	}

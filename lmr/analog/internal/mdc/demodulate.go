@@ -21,6 +21,8 @@ const (
 	history = 2048
 	// syncThreshold is the share of the signal's energy that must match the sync word. A clean burst reaches 0.8.
 	syncThreshold = 0.55
+	// Nearly all audio is ruled out by a glance at the first bits, which saves most of the work.
+	glanceBits, glanceThreshold = 12, 0.25
 	// maxCandidates bounds the work that audio made of sync words can cause.
 	maxCandidates = 32
 	// tracking is how far each decided bit pulls the phase reference, to follow a sender whose clock is off.
@@ -102,7 +104,10 @@ func power(c complex128) float64 { return real(c)*real(c) + imag(c)*imag(c) }
 func (d *demodulator) findSync() {
 	var match complex128
 	var energy float64
-	for _, bit := range &syncPattern {
+	for n, bit := range &syncPattern {
+		if n == glanceBits && power(match) <= glanceThreshold*glanceBits*energy {
+			return
+		}
 		value := d.baseband[(d.now+bit.offset)&(history-1)]
 		match += value * bit.weight
 		energy += power(value)

@@ -78,7 +78,9 @@ func TestBlocksMatchOtherEncoders(t *testing.T) {
 	for _, s := range samples(t) {
 		for i, want := range s.Expect.Blocks {
 			b := newBlock([4]byte(unhex(t, s.Expect.Data)[4*i:]))
-			got := append(binary.LittleEndian.AppendUint64(nil, b.data)[:7], binary.LittleEndian.AppendUint64(nil, b.parity)[:7]...)
+			got := append(
+				binary.LittleEndian.AppendUint64(nil, b.data)[:7],
+				binary.LittleEndian.AppendUint64(nil, b.parity)[:7]...)
 			if hex.EncodeToString(got) != want {
 				t.Errorf("%s: block %x, want %s", s.Expect.Meaning, got, want)
 			}
@@ -113,7 +115,13 @@ func TestSamplesDecodeAndAreMuted(t *testing.T) {
 		for offset := 0; offset < voice.Samples; offset += 13 {
 			packets, audio, _ := decode(append(make([]int16, offset), pcm...))
 			if left := len(donortest.Audible(audio)); !slices.Equal(packets, []Packet{s.packet(t)}) || left > 0 {
-				t.Fatalf("%s, %d samples into a frame: got %v, with %d samples not muted", s.Expect.Meaning, offset, packets, left)
+				t.Fatalf(
+					"%s, %d samples into a frame: got %v, with %d samples not muted",
+					s.Expect.Meaning,
+					offset,
+					packets,
+					left,
+				)
 			}
 		}
 	}
@@ -171,7 +179,11 @@ func TestDecodingInNoise(t *testing.T) {
 		random, decoded := rand.New(rand.NewPCG(1, uint64(c.snr))), 0
 		for trial := range trials {
 			pcm, want := bursts[trial%len(all)], all[trial%len(all)].packet(t)
-			noisy := donortest.WithNoise(pcm[400+random.IntN(voice.Samples):len(pcm)-600], burstRMS(pcm)/math.Pow(10, c.snr/20), random)
+			noisy := donortest.WithNoise(
+				pcm[400+random.IntN(voice.Samples):len(pcm)-600],
+				burstRMS(pcm)/math.Pow(10, c.snr/20),
+				random,
+			)
 			switch packets, _, _ := decode(noisy); {
 			case slices.Equal(packets, []Packet{want}):
 				decoded++
@@ -193,7 +205,9 @@ func TestDecodingThroughARadiosFilters(t *testing.T) {
 	} {
 		out := filepath.Join(t.TempDir(), "out.wav")
 		in := testenv.Shared(t, "data", "serial", "mdc1200", "emergency-1234.wav")
-		command := exec.Command(sox, append([]string{"-R", "-v", "0.5", in, "-r", "8000", out}, strings.Fields(effects)...)...)
+		command := exec.Command(
+			sox,
+			append([]string{"-R", "-v", "0.5", in, "-r", "8000", out}, strings.Fields(effects)...)...)
 		if text, err := command.CombinedOutput(); err != nil {
 			t.Fatalf("%v: %s", err, text)
 		}
