@@ -57,6 +57,7 @@ func newRootCommand(protocols []lmr.Protocol) *cobra.Command {
 	})
 	root.AddCommand(
 		newCheckCommand(protocols),
+		newDemoCommand(protocols),
 		newDoctorCommand(protocols),
 		newInitCommand(protocols),
 		newRunCommand(protocols),
