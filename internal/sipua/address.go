@@ -35,7 +35,8 @@ func AddressOf(transport Transport, socket netip.AddrPort) Address {
 // ParseAddress reads transport://host:port. The port defaults to 5060, or 5061 for TLS.
 func ParseAddress(text string) (Address, error) {
 	parsed, err := url.Parse(text)
-	if err != nil || parsed.Hostname() == "" || parsed.User != nil || parsed.Path+parsed.RawQuery+parsed.Fragment != "" {
+	if err != nil || parsed.Hostname() == "" || parsed.User != nil ||
+		parsed.Path+parsed.RawQuery+parsed.Fragment != "" {
 		return Address{}, fmt.Errorf("%q is not a SIP address such as udp://192.0.2.1:5060", text)
 	}
 	address := Address{Transport: Transport(parsed.Scheme), Host: parsed.Hostname(), Port: 5060}

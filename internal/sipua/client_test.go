@@ -33,7 +33,14 @@ func TestEachAddressIsTriedAndALate2xxIsEnded(t *testing.T) {
 	silent.want("ACK")
 	equal(t, "the ended call", silent.want("BYE").callID(), late.callID())
 
-	a.Send(Send{ID: "busy", To: []Address{good.address(), silent.address()}, LastTimeout: 50 * time.Millisecond, Message: first("MESSAGE")})
+	a.Send(
+		Send{
+			ID:          "busy",
+			To:          []Address{good.address(), silent.address()},
+			LastTimeout: 50 * time.Millisecond,
+			Message:     first("MESSAGE"),
+		},
+	)
 	good.want("ACK")
 	good.respond(good.want("MESSAGE"), 503)
 	silent.want("MESSAGE")
@@ -47,7 +54,11 @@ func TestEveryCopyOfA2xxIsAcknowledgedAndAForkIsEnded(t *testing.T) {
 	a.invite(r.address())
 	invite := r.want("INVITE")
 	r.wantRepeat(invite)
-	lines := []string{"Record-Route: <sip:far.example;lr>,<sip:near.example;lr>", "Contact: <sip:cf@focus.example>", offer}
+	lines := []string{
+		"Record-Route: <sip:far.example;lr>,<sip:near.example;lr>",
+		"Contact: <sip:cf@focus.example>",
+		offer,
+	}
 	r.respond(invite, 200, lines...)
 	ack := r.want("ACK")
 	equal(t, "the URI", ack.URI, "sip:cf@focus.example")
@@ -101,7 +112,12 @@ func TestSessionTimerIsRaisedAndRefreshed(t *testing.T) {
 	r.respond(r.want("INVITE"), 422, "Min-SE: 2")
 	r.want("ACK")
 	invite := r.want("INVITE")
-	equal(t, "the timer", [2]string{invite.Headers.Get("Session-Expires"), invite.Headers.Get("Min-SE")}, [2]string{"2", "2"})
+	equal(
+		t,
+		"the timer",
+		[2]string{invite.Headers.Get("Session-Expires"), invite.Headers.Get("Min-SE")},
+		[2]string{"2", "2"},
+	)
 	r.respond(invite, 200, "x: 2;refresher=uac", offer)
 	r.want("ACK")
 	a.wantResponse("invite", 200)
@@ -134,7 +150,14 @@ func TestReliableProvisionalResponses(t *testing.T) {
 
 func TestNotifyBeforeThe200(t *testing.T) {
 	a, r := startRaw(t)
-	a.Send(Send{ID: "subscribe", Dialog: "watch", To: []Address{r.address()}, Message: first("SUBSCRIBE", Header{"Event", "presence"})})
+	a.Send(
+		Send{
+			ID:      "subscribe",
+			Dialog:  "watch",
+			To:      []Address{r.address()},
+			Message: first("SUBSCRIBE", Header{"Event", "presence"}),
+		},
+	)
 	subscribe := r.want("SUBSCRIBE")
 	r.requestIn(subscribe, "NOTIFY", 1, "Subscription-State: active;expires=600")
 	notify := a.wantRequest("NOTIFY")
@@ -152,7 +175,13 @@ func TestNotifyBeforeThe200(t *testing.T) {
 func TestASequenceSurvivesALostDatagram(t *testing.T) {
 	a, r := startRaw(t, quick)
 	for _, subject := range []string{"alert", "cancel"} {
-		a.Send(Send{To: []Address{r.address()}, Sequence: "unit 197", Message: first("MESSAGE", Header{"Subject", subject})})
+		a.Send(
+			Send{
+				To:       []Address{r.address()},
+				Sequence: "unit 197",
+				Message:  first("MESSAGE", Header{"Subject", subject}),
+			},
+		)
 	}
 	alert := r.want("MESSAGE")
 	equal(t, "the second datagram", r.readAny().Headers.Get("Subject"), "alert")

@@ -31,7 +31,11 @@ func TestStrangersAndJunkAreTurnedAwayQuietly(t *testing.T) {
 	r.want(200)
 	a.Close()
 	equal(t, "the events", len(a.events), 0)
-	if lines := strings.Count(log.String(), "\n"); lines > 10 || log.Len() > 4000 || strings.Contains(log.String(), "secret") {
+	if lines := strings.Count(
+		log.String(),
+		"\n",
+	); lines > 10 || log.Len() > 4000 ||
+		strings.Contains(log.String(), "secret") {
 		t.Fatalf("the log is\n%s", &log)
 	}
 }

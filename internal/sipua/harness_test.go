@@ -108,7 +108,11 @@ func (a *agent) accept(request Request) {
 }
 
 func first(method string, headers ...Header) Message {
-	return Message{Method: method, URI: "sip:cf@mcptt.example", Headers: append(headers, Header{"From", "<sip:iwf@lmr.example>"})}
+	return Message{
+		Method:  method,
+		URI:     "sip:cf@mcptt.example",
+		Headers: append(headers, Header{"From", "<sip:iwf@lmr.example>"}),
+	}
 }
 
 // invite opens the dialog "call" with the request "invite".

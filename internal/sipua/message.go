@@ -12,6 +12,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
+// Probe is the method that asks whether a peer is there. Shutdown does not wait for its answer.
+const Probe = "OPTIONS"
+
 // Message is a SIP request or response. Once given to a UA, or received from one, it must not be changed.
 type Message struct {
 	// Method is a request's method, and on receipt also that of the request which a response answers.

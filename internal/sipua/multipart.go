@@ -58,7 +58,10 @@ func (m *Message) SetMultipart(boundary string, parts ...Part) {
 	if strings.Contains(boundary, " ") {
 		boundary = Quote(boundary)
 	}
-	m.Headers = append(m.Headers.without("Content-Type"), Header{"Content-Type", "multipart/mixed;boundary=" + boundary})
+	m.Headers = append(
+		m.Headers.without("Content-Type"),
+		Header{"Content-Type", "multipart/mixed;boundary=" + boundary},
+	)
 	m.Body = body.Bytes()
 }
 

@@ -95,9 +95,18 @@ func (ua *UA) tryAddress(o *outgoing) {
 			return
 		}
 		state := Dialog{
-			ID: o.Dialog, Method: o.Method, Caller: true, CallID: cmp.Or(o.Headers.Get("Call-ID"), token()+token()),
-			Local: withoutTag(o.Headers.Get("From")), LocalTag: token(), Remote: cmp.Or(o.Headers.Get("To"), "<"+o.URI+">"),
-			Target: o.URI, Routes: o.Headers.List("Route"), Event: o.Headers.Get("Event"),
+			ID:     o.Dialog,
+			Method: o.Method,
+			Caller: true,
+			CallID: cmp.Or(o.Headers.Get("Call-ID"), token()+token()),
+			Local: withoutTag(
+				o.Headers.Get("From"),
+			),
+			LocalTag: token(),
+			Remote:   cmp.Or(o.Headers.Get("To"), "<"+o.URI+">"),
+			Target:   o.URI,
+			Routes:   o.Headers.List("Route"),
+			Event:    o.Headers.Get("Event"),
 		}
 		state.setPeer(to)
 		if number, _ := o.Headers.Number("CSeq"); number > 0 {

@@ -33,7 +33,10 @@ func lossyPath(t *testing.T, seed uint64, a, b func() netip.AddrPort) (netip.Add
 					to = b()
 				}
 				for range []int{0, 1, 1, 1, 1, 1, 1, 1, 1, 2}[random.IntN(10)] {
-					time.AfterFunc(time.Duration(random.IntN(20))*time.Millisecond, func() { _, _ = socket.WriteToUDPAddrPort(data[:n], to) })
+					time.AfterFunc(
+						time.Duration(random.IntN(20))*time.Millisecond,
+						func() { _, _ = socket.WriteToUDPAddrPort(data[:n], to) },
+					)
 				}
 			}
 		})
@@ -63,7 +66,10 @@ func TestRandomDialogsOverABadPath(t *testing.T) {
 				random := rand.New(rand.NewPCG(seed, 0))
 				for i, dialog := range []DialogID{"call", invite.Dialog} {
 					for n := range count {
-						m := Message{Method: []string{"INVITE", "INFO"}[random.IntN(2)], Headers: Headers{{"Subject", strconv.Itoa(n)}}}
+						m := Message{
+							Method:  []string{"INVITE", "INFO"}[random.IntN(2)],
+							Headers: Headers{{"Subject", strconv.Itoa(n)}},
+						}
 						ends[i].Send(Send{ID: RequestID(strconv.Itoa(n)), Dialog: dialog, Message: withSDP(m)})
 					}
 				}

@@ -88,8 +88,13 @@ func (r *raw) respond(request *Message, status int, lines ...string) {
 
 func (r *raw) respondAs(tag string, request *Message, status int, lines ...string) {
 	h := request.Headers
-	r.write(finishText(fmt.Sprintf("SIP/2.0 %d Whatever\r\nVia: %s\r\nFrom: %s\r\nTo: %s;tag=%s\r\nCall-ID: %s\r\nCSeq: %s\r\n",
-		status, h.Get("Via"), h.Get("From"), withoutTag(h.Get("To")), tag, h.Get("Call-ID"), h.Get("CSeq")), lines))
+	r.write(
+		finishText(
+			fmt.Sprintf("SIP/2.0 %d Whatever\r\nVia: %s\r\nFrom: %s\r\nTo: %s;tag=%s\r\nCall-ID: %s\r\nCSeq: %s\r\n",
+				status, h.Get("Via"), h.Get("From"), withoutTag(h.Get("To")), tag, h.Get("Call-ID"), h.Get("CSeq")),
+			lines,
+		),
+	)
 }
 
 func (r *raw) readAny() *Message {

@@ -20,9 +20,28 @@ func sipp(t *testing.T, scenario string, transport Transport, more ...string) (A
 	own.Transport = transport
 	file, _ := filepath.Abs(filepath.Join("testdata", scenario))
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	command := exec.CommandContext(ctx, testenv.Tool(t, "sipp"), append(more, "-sf", file, "-m", "1", "-nostdin",
-		"-t", string(transport[0])+"1", "-i", own.Host, "-bind_local", "-ci", own.Host, "-p", strconv.Itoa(int(own.Port)),
-		"-mp", strconv.Itoa(int(closedPort(t).Port)), "-key", "padding", strings.Repeat("x", 4000))...)
+	command := exec.CommandContext(ctx, testenv.Tool(t, "sipp"), append(
+		more,
+		"-sf",
+		file,
+		"-m",
+		"1",
+		"-nostdin",
+		"-t",
+		string(transport[0])+"1",
+		"-i",
+		own.Host,
+		"-bind_local",
+		"-ci",
+		own.Host,
+		"-p",
+		strconv.Itoa(int(own.Port)),
+		"-mp",
+		strconv.Itoa(int(closedPort(t).Port)),
+		"-key",
+		"padding",
+		strings.Repeat("x", 4000),
+	)...)
 	var output bytes.Buffer
 	command.Dir, command.Stdout, command.Stderr = t.TempDir(), &output, &output
 	equal(t, "the error", command.Start(), nil)
@@ -40,14 +59,22 @@ func TestSIPpCallsUs(t *testing.T) {
 		t.Run(string(transport), func(t *testing.T) {
 			t.Parallel()
 			a := newAgent(t)
-			_, passed := sipp(t, "caller.xml", transport, strings.TrimPrefix(a.address(transport).String(), string(transport)+"://"))
+			_, passed := sipp(
+				t,
+				"caller.xml",
+				transport,
+				strings.TrimPrefix(a.address(transport).String(), string(transport)+"://"),
+			)
 			invite := a.wantRequest("INVITE")
 			equal(t, "the large part", len(invite.Part("text/plain")), 4000)
 			equal(t, "Accept-Contact", invite.Headers.Get("Accept-Contact"), "*;+g.3gpp.mcptt;require")
 			a.accept(invite)
 			next[Acked](a)
 			upgrade := Message{Method: "INVITE"}
-			upgrade.SetParts(Part{Type: SDP, Body: []byte(offer)}, Part{Type: "text/plain", Body: bytes.Repeat([]byte("y"), 4000)})
+			upgrade.SetParts(
+				Part{Type: SDP, Body: []byte(offer)},
+				Part{Type: "text/plain", Body: bytes.Repeat([]byte("y"), 4000)},
+			)
 			a.Send(Send{ID: "upgrade", Dialog: invite.Dialog, Message: upgrade})
 			a.wantResponse("upgrade", 200)
 			a.Reply(Reply{ID: a.wantRequest("INFO").ID, Message: Message{Status: 200}})
@@ -63,7 +90,9 @@ func TestWeCallSIPp(t *testing.T) {
 			t.Parallel()
 			a := newAgent(t, func(o *Options) {
 				o.SessionExpires = 90 * time.Second
-				o.Credentials = func(_ Address, realm string) (string, string, bool) { return "iwf", "secret", realm == "mcptt.example" }
+				o.Credentials = func(_ Address, realm string) (string, string, bool) {
+					return "iwf", "secret", realm == "mcptt.example"
+				}
 			})
 			address, passed := sipp(t, "callee.xml", transport)
 			a.invite(address)

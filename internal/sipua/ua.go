@@ -201,7 +201,7 @@ func (ua *UA) runCommands() {
 
 func (ua *UA) isIdle() bool {
 	for _, tx := range ua.clients {
-		if !tx.finished && !tx.silent && tx.request.Method != "OPTIONS" {
+		if !tx.finished && !tx.silent && tx.request.Method != Probe {
 			return false
 		}
 	}

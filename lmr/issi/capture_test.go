@@ -46,7 +46,10 @@ func TestEveryCapturedPacketParses(t *testing.T) {
 		counts["SIP"]++
 		m, _ := sipua.Parse(datagram.Payload)
 		for _, name := range []string{"From", "To"} {
-			if id, ok := parseIdentity(m.Headers.Get(name)); !ok || id.at(anywhere) != sipua.URIOf(m.Headers.Get(name)) {
+			if id, ok := parseIdentity(
+				m.Headers.Get(name),
+			); !ok ||
+				id.at(anywhere) != sipua.URIOf(m.Headers.Get(name)) {
 				t.Fatalf("%s read as %+v", m.Headers.Get(name), id)
 			}
 		}
@@ -112,7 +115,8 @@ func TestLabCapturesYieldTheirTalkersAndAllSpeech(t *testing.T) {
 
 func FuzzDescribe(f *testing.F) {
 	f.Add([]byte("INVITE sip:bee07ad50333@p25dr SIP/2.0\r\nTo: <sip:bee07ad50333@p25dr>\r\nPriority: 4;e\r\n" +
-		"Warning: 399 x \"TIA-P25-ISSI-21:x\"\r\n\r\nv=0\r\nc=IN IP4 127.0.0.1\r\nm=audio 2 RTP/AVP 100\r\nr-force:1\r\n"))
+		"Warning: 399 x \"TIA-P25-ISSI-21:x\"\r\n\r\n" +
+		"v=0\r\nc=IN IP4 127.0.0.1\r\nm=audio 2 RTP/AVP 100\r\nr-force:1\r\n"))
 	f.Add([]byte("\x80\x64\x00\x01\x00\x00\x00\x00\x00\x00\x00\x02\x01\x81\x00\x00\x04\x0a\x00\x00\x1e"))
 	f.Fuzz(func(t *testing.T, datagram []byte) {
 		if line, err := Describe(datagram); err == nil && strings.ContainsAny(line, "\r\n") {

@@ -91,11 +91,13 @@ func (s *settings) Open(channel lmr.Channel) (lmr.Driver, error) {
 	for _, talkgroup := range channel.Talkgroups {
 		d.groups[talkgroup] = d.newGroup(talkgroup)
 	}
-	d.ua.Do(d.start)
 	return d, nil
 }
 
 func (d *driver) Run(ctx context.Context) {
+	if ctx.Err() == nil {
+		d.ua.Do(d.start)
+	}
 	d.ua.Start()
 	<-ctx.Done()
 	// Transmissions end first, while their end packets can still be sent.
@@ -150,6 +152,37 @@ func (d *driver) stop() {
 	}
 }
 
+// retune changes the channel's talkgroups. Calls on those that stay go on.
+func (d *driver) retune(talkgroups []lmr.Talkgroup) {
+	for talkgroup, g := range d.groups {
+		if _, stays := slices.BinarySearch(talkgroups, talkgroup); stays {
+			continue
+		}
+		delete(d.groups, talkgroup)
+		if g.call.tx != nil {
+			d.abort(g.call.tx, lmr.Stopped)
+		}
+		for _, l := range slices.Clone(g.call.legs) {
+			d.hangUp(l)
+		}
+		d.unregister(g)
+	}
+	d.Talkgroups = talkgroups
+	for _, talkgroup := range talkgroups {
+		if d.groups[talkgroup] != nil {
+			continue
+		}
+		g := d.newGroup(talkgroup)
+		d.groups[talkgroup] = g
+		d.register(g)
+		for _, p := range d.peers {
+			if p.answersProbes {
+				d.query(g, p)
+			}
+		}
+	}
+}
+
 func (d *driver) Command(command lmr.Command) {
 	d.ua.Do(func() {
 		switch command := command.(type) {
@@ -171,6 +204,8 @@ func (d *driver) Command(command lmr.Command) {
 			if g := d.groups[command.Talkgroup]; g != nil {
 				d.setPriority(g, command.Emergency)
 			}
+		case lmr.Retune:
+			d.retune(command.Talkgroups)
 		case lmr.Private:
 			d.commandPrivate(command)
 		}
@@ -259,7 +294,7 @@ func (d *driver) tap(packet tap.Packet) {
 
 func isProbe(data []byte) bool {
 	m, _ := sipua.Parse(data)
-	return m != nil && m.Method == "OPTIONS"
+	return m != nil && m.Method == sipua.Probe
 }
 
 func (d *driver) dropped(reason sipua.Drop) {

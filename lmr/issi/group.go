@@ -96,7 +96,7 @@ func (d *driver) inviteMembers(g *group) {
 
 func (d *driver) inviteMember(g *group, p *peer, mayRetry bool) {
 	c, m := g.call, g.members[p]
-	if m == nil || c.legTo(p) != nil || d.stopping {
+	if m == nil || c.legTo(p) != nil || d.stopping || d.groups[g.talkgroup] != g {
 		return
 	}
 	if !m.expires.IsZero() && time.Now().After(m.expires) {

@@ -131,7 +131,9 @@ func TestServingRegistersAgainWhenTheHomeHasForgotten(t *testing.T) {
 	g, peer := startWithPeer(t, serving)
 	peer.NextRequest("REGISTER")
 	peer.SetPolicy(rfss.Policy{Hold: true})
-	g.Command(lmr.Transmit{ID: 1, Unit: 9001, Talkgroup: fire, Emergency: true, Voice: speechOf(p25test.Numbered(1, 3))})
+	g.Command(
+		lmr.Transmit{ID: 1, Unit: 9001, Talkgroup: fire, Emergency: true, Voice: speechOf(p25test.Numbered(1, 3))},
+	)
 	peer.NextCall().Answer(404, 0x21)
 	peer.NextRequest("REGISTER")
 	second := peer.NextCall()
@@ -189,7 +191,9 @@ func TestCrossedInvitations(t *testing.T) {
 			}
 			peer.SetPolicy(rfss.Policy{Hold: true})
 			frames := p25test.Numbered(1, 3)
-			g.Command(lmr.Transmit{ID: 1, Unit: 9001, Talkgroup: fire, Emergency: c.oursUrgent, Voice: speechOf(frames)})
+			g.Command(
+				lmr.Transmit{ID: 1, Unit: 9001, Talkgroup: fire, Emergency: c.oursUrgent, Voice: speechOf(frames)},
+			)
 			ours := peer.NextCall()
 			winner := peer.Call(rfss.Invitation{Talkgroup: fire, AsHome: c.weServe, Emergency: c.theirsUrgent})
 			equal(t, "the status", winner.Response().Status, c.want)
@@ -208,7 +212,12 @@ func TestOffersThatCannotBeTakenAsTheyAre(t *testing.T) {
 	g, peer := startWithPeer(t)
 	answer := peer.Call(rfss.Invitation{Talkgroup: fire, Codec: codecFullRate}).Response()
 	equal(t, "the codec's presence", strings.Contains(string(answer.Part(sipua.SDP)), codecFullRate), true)
-	equal(t, "the status", peer.Call(rfss.Invitation{Talkgroup: fire, Codec: "X-TIA-P25-HalfRate"}).Response().Status, 606)
+	equal(
+		t,
+		"the status",
+		peer.Call(rfss.Invitation{Talkgroup: fire, Codec: "X-TIA-P25-HalfRate"}).Response().Status,
+		606,
+	)
 
 	// The grant reaches the peer's own address, not the one in its SDP.
 	call := peer.Connect(rfss.Invitation{Talkgroup: fire, MediaHost: "127.0.0.9"})
@@ -251,4 +260,19 @@ func TestLinkFollowsThePeer(t *testing.T) {
 	peer.SetPolicy(rfss.Policy{})
 	g.AwaitLink(true)
 	peer.NextRequest("REGISTER")
+}
+
+func TestRetuneKeepsTheCallsThatStay(t *testing.T) {
+	g, peer := startWithPeer(t, func(s *setup) {
+		s.talkgroups, s.Homes = []lmr.Talkgroup{7, fire}, map[lmr.Talkgroup]string{8: peerName}
+	})
+	leaving, staying := peer.Connect(rfss.Invitation{Talkgroup: 7}), peer.Connect(rfss.Invitation{Talkgroup: fire})
+	g.Command(lmr.Retune{Talkgroups: []lmr.Talkgroup{8, fire}})
+	leaving.AwaitEnd()
+	equal(t, "To", peer.NextRequest("REGISTER").Headers.Get("To"), "<sip:bee07ad50008@p25dr;user=TIA-P25-SG>")
+	equal(t, "the status for the group that left", peer.Register(7, time.Hour).Status, 404)
+	equal(t, "the answer", staying.Key(201, false).Answer(), rfss.Grant)
+
+	g.Command(lmr.Retune{Talkgroups: []lmr.Talkgroup{fire}})
+	equal(t, "Expires", peer.NextRequest("REGISTER").Headers.Get("Expires"), "0")
 }

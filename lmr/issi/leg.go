@@ -40,7 +40,14 @@ type leg struct {
 }
 
 // newLeg opens a leg's RTP socket. An empty dialog name means that we are about to invite.
-func (d *driver) newLeg(c *call, p *peer, dialog sipua.DialogID, local identity, master bool, ssrc uint32) (*leg, error) {
+func (d *driver) newLeg(
+	c *call,
+	p *peer,
+	dialog sipua.DialogID,
+	local identity,
+	master bool,
+	ssrc uint32,
+) (*leg, error) {
 	socket, err := d.Host.ListenUDP()
 	if err != nil {
 		d.Log.Error("no RTP port for an ISSI call", "peer", p.name, "error", err)

@@ -52,7 +52,8 @@ func (d *driver) register(g *group) {
 }
 
 func (d *driver) registerNow(g *group, done func()) {
-	if d.stopping {
+	if d.stopping || d.groups[g.talkgroup] != g {
+		done()
 		return
 	}
 	r, id := &g.registration, g.members[g.home].id
@@ -89,7 +90,7 @@ func (d *driver) registerAfter(g *group, delay time.Duration) {
 }
 
 func (d *driver) unregister(g *group) {
-	if g.registration.active {
+	if r := g.registration; r.active || r.queued && !g.home.down {
 		id := g.members[g.home].id
 		request := registerRequest(g.home, id, d.contact(id), sipua.Header{Name: "Expires", Value: "0"})
 		d.send(g.home, sipua.Send{Message: request}, func(sipua.Response) {})

@@ -37,11 +37,11 @@ type settings struct {
 	Listen netip.AddrPort            `yaml:"listen" doc:"Our own IP address and SIP port (UDP)."`
 	RFSS   string                    `yaml:"rfss" doc:"Our own name: rfss.system.wacn.p25dr, in hex."`
 	Peers  map[string]netip.AddrPort `yaml:"peers" doc:"Each other RFSS's name, with its IP address and SIP port."`
-	Homes  map[lmr.Talkgroup]string  `yaml:"homes" doc:"The talkgroups whose home is a peer, with its name. We are home to the rest."`
+	Homes  map[lmr.Talkgroup]string  `yaml:"homes" doc:"Each talkgroup whose home is a peer, with that peer."`
 
-	UnitHome      string         `yaml:"unit_home" doc:"The peer that gets private calls for radios. Left out, where the radio was last heard."`
-	MediaNetworks []netip.Prefix `yaml:"media_networks" doc:"Networks where peers may have RTP, beside their SIP addresses."`
-	Codec         string         `yaml:"codec" doc:"The codec name to offer: X-TIA-P25-IMBE, or X-TIA-P25-FullRate (2012 edition)."`
+	UnitHome      string         `yaml:"unit_home" doc:"The peer for private calls. Left out, the radio's last."`
+	MediaNetworks []netip.Prefix `yaml:"media_networks" doc:"Where else than at its SIP host a peer may have RTP."`
+	Codec         string         `yaml:"codec" doc:"The name to offer: X-TIA-P25-IMBE or X-TIA-P25-FullRate."`
 
 	Hang         time.Duration `yaml:"hang" doc:"The quiet after which we end a call of which we are home."`
 	Heartbeat    time.Duration `yaml:"heartbeat" doc:"The RTP heartbeat period that we ask for, in whole seconds."`
@@ -49,8 +49,8 @@ type settings struct {
 	Registration time.Duration `yaml:"registration" doc:"The life that we ask for a group's registration."`
 	SpurtTimeout time.Duration `yaml:"spurt_timeout" doc:"The silence that ends a talk spurt whose end was lost."`
 
-	Query             bool `yaml:"query" doc:"After a start, ask the peers which of our talkgroups they had registered."`
-	EveryEmergencyBit bool `yaml:"every_emergency_bit" doc:"Report each talker with the emergency bit, even in an emergency call."`
+	Query             bool `yaml:"query" doc:"After a start, ask peers which talkgroups they had registered."`
+	EveryEmergencyBit bool `yaml:"every_emergency_bit" doc:"Report the emergency bit even in an emergency call."`
 }
 
 func (s *settings) Check() []lmr.Problem {
@@ -78,13 +78,23 @@ func (s *settings) Check() []lmr.Problem {
 		case strings.EqualFold(name, s.RFSS) || known[strings.ToLower(name)]:
 			add(key, "give each RFSS a name of its own", "the name %s is used twice", name)
 		case !host.IsValid() || host.IsUnspecified() || host.IsMulticast() || address.Port() == 0:
-			add(key, "give its IP address and SIP port, such as 192.0.2.10:5060", "%v is not the address of one RFSS", address)
+			add(
+				key,
+				"give its IP address and SIP port, such as 192.0.2.10:5060",
+				"%v is not the address of one RFSS",
+				address,
+			)
 		case address == s.Listen:
 			add(key, "give the peer's address, or listen on another port", "%v is our own address", address)
 		case s.Listen.IsValid() && host.Is4() != s.Listen.Addr().Unmap().Is4():
 			add(key, "use IPv4 for both or IPv6 for both", "%v cannot be reached from %v", address, s.Listen)
 		case s.Listen.Addr().IsLoopback() && !host.IsLoopback():
-			add("listen", "use this machine's address on the peer's network", "%v cannot reach a loopback address", address)
+			add(
+				"listen",
+				"use this machine's address on the peer's network",
+				"%v cannot reach a loopback address",
+				address,
+			)
 		}
 		known[strings.ToLower(name)] = true
 	}

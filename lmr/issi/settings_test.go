@@ -15,7 +15,7 @@ func TestSettings(t *testing.T) {
 		good + "homes: {819: 02.AD5.bee07.p25dr}\nmedia_networks: [127.0.0.0/8]": "",
 		good + "homes: {819: 09.ad5.bee07.p25dr}":                                `"09.ad5.bee07.p25dr" is not a peer`,
 		good + "homes: {70000: " + peerName + "}":                                "70000 is not between 1 and 65534",
-		good + "codec: PCMU":                                                     `"PCMU" is not a name of full-rate IMBE`,
+		good + "codec: PCMU":                                                     `"PCMU" is not a name`,
 		good + "heartbeat: 1500ms":                                               "not a whole number of seconds",
 		strings.Replace(good, ourName, "3.ad5.bee07", 1):                         "is not the name of an RFSS",
 		strings.Replace(good, ourName, peerName, 1):                              "is used twice",

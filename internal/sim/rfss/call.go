@@ -111,7 +111,11 @@ func (c *Call) describe(m sipua.Message) sipua.Message {
 		c.rfss.Name, cmp.Or(c.invitation.MediaHost, "127.0.0.1"), addressOf(c.socket).Port(),
 		cmp.Or(c.invitation.Codec, "X-TIA-P25-IMBE"))}
 	if c.invitation.Manual {
-		m.SetMultipart("P25 ISSI body boundary", sdp, sipua.Part{Type: "application/x-tia-p25-issi", Body: []byte("c-prf:1\r\n")})
+		m.SetMultipart(
+			"P25 ISSI body boundary",
+			sdp,
+			sipua.Part{Type: "application/x-tia-p25-issi", Body: []byte("c-prf:1\r\n")},
+		)
 	} else {
 		m.SetParts(sdp)
 	}

@@ -124,7 +124,7 @@ func (c *Call) receive(data []byte) {
 // Next returns the gateway's next packet of any of these kinds that no earlier Next returned.
 func (c *Call) Next(kinds ...Kind) Packet {
 	c.rfss.t.Helper()
-	return c.next(func(p Packet) bool { return slices.Contains(kinds, p.Kind) }, fmt.Sprint("a packet of type ", kinds))
+	return c.next(func(p Packet) bool { return slices.Contains(kinds, p.Kind) }, fmt.Sprintf("packet type %d", kinds))
 }
 
 func (c *Call) next(matches func(Packet) bool, what string) (found Packet) {

@@ -57,7 +57,8 @@ func (r *RFSS) Replay(capture Capture, pace Pace) (spurts [][]air.IMBE) {
 	var tsn uint8
 	due := time.Now()
 	for _, datagram := range testenv.Datagrams(r.t, testenv.Shared(r.t, "data", "p25", "issi-lab", capture.File)) {
-		if datagram.From.Addr() != netip.MustParseAddr(capture.From) || datagram.To.Addr() != netip.MustParseAddr(capture.To) {
+		if datagram.From.Addr() != netip.MustParseAddr(capture.From) ||
+			datagram.To.Addr() != netip.MustParseAddr(capture.To) {
 			continue
 		}
 		due, previous = due.Add(min(datagram.At-previous, pace.MaxPause)), datagram.At
@@ -95,7 +96,10 @@ func (r *RFSS) replayRequest(call *Call, data []byte, m *sipua.Message) {
 	head, _, _ := bytes.Cut(data, []byte("\r\n\r\n"))
 	body := anyIPv4.ReplaceAll(m.Body, []byte("127.0.0.1"))
 	body = sdpPort.ReplaceAll(body, fmt.Appendf(nil, "m=audio %d", addressOf(call.socket).Port()))
-	head = contentLength.ReplaceAll(anyIPv4.ReplaceAll(head, []byte("127.0.0.1")), fmt.Appendf(nil, "${1}%d", len(body)))
+	head = contentLength.ReplaceAll(
+		anyIPv4.ReplaceAll(head, []byte("127.0.0.1")),
+		fmt.Appendf(nil, "${1}%d", len(body)),
+	)
 	r.change(func() {
 		call.id = anyIPv4.ReplaceAllString(call.id, "127.0.0.1")
 		tag, _ := sipua.Param(call.remote, "tag")

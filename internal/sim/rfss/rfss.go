@@ -192,7 +192,13 @@ func (r *RFSS) receive(m *sipua.Message, from netip.AddrPort) {
 	case m.Method == "REGISTER" && m.Headers.Get("Contact") == "" && !r.policy.Registered:
 		r.respond(m, sipua.Message{Status: 404})
 	case m.Method == "REGISTER":
-		r.respond(m, sipua.Message{Status: 200, Headers: headers("Contact", r.contact(m.Headers.Get("To")), "Expires", "864000")})
+		r.respond(
+			m,
+			sipua.Message{
+				Status:  200,
+				Headers: headers("Contact", r.contact(m.Headers.Get("To")), "Expires", "864000"),
+			},
+		)
 	default:
 		r.respond(m, sipua.Message{Status: 200})
 		if call != nil && m.Method == "CANCEL" && !call.answered {
@@ -265,7 +271,11 @@ func (r *RFSS) Register(talkgroup lmr.Talkgroup, life time.Duration) *sipua.Mess
 // Query asks, as a talkgroup's home, whether the gateway serves it, and has it register afresh.
 func (r *RFSS) Query(talkgroup lmr.Talkgroup) *sipua.Message {
 	r.t.Helper()
-	return r.register(groupHeader(r.Name, talkgroup), headers("Content-Type", "application/x-tia-p25-issi"), "r-force:1\r\n")
+	return r.register(
+		groupHeader(r.Name, talkgroup),
+		headers("Content-Type", "application/x-tia-p25-issi"),
+		"r-force:1\r\n",
+	)
 }
 
 func (r *RFSS) register(group string, more sipua.Headers, body string) *sipua.Message {
@@ -273,8 +283,14 @@ func (r *RFSS) register(group string, more sipua.Headers, body string) *sipua.Me
 	var callID string
 	r.change(func() {
 		callID = fmt.Sprintf("register%d@%s", r.serial, r.Name)
-		r.request(sipua.Message{Method: "REGISTER", URI: "sip:" + r.gatewayName, Body: []byte(body),
-			Headers: append(more, headers("From", group+ourTag, "To", group, "Call-ID", callID, "CSeq", "1 REGISTER")...)})
+		r.request(sipua.Message{
+			Method: "REGISTER",
+			URI:    "sip:" + r.gatewayName,
+			Body:   []byte(body),
+			Headers: append(
+				more,
+				headers("From", group+ourTag, "To", group, "Call-ID", callID, "CSeq", "1 REGISTER")...),
+		})
 	})
 	return r.finalResponse(callID, "1 REGISTER")
 }

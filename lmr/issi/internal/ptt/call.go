@@ -94,10 +94,10 @@ func (c *Call) noteQuiet() {
 	}
 }
 
-// Floor applies the gateway's decision, and reports whether the spurt is one of this call's.
+// Floor applies the gateway's decision, and reports whether the spurt is one that this call has reported.
 func (c *Call) Floor(spurt voice.SpurtID, decision lmr.Decision) bool {
 	for _, t := range c.talkers() {
-		if t.isOpen() && t.talk.Spurt == spurt {
+		if t.state > unnamed && t.talk.Spurt == spurt {
 			t.decide(decision)
 			return true
 		}

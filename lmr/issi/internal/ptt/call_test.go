@@ -36,7 +36,12 @@ func replayNIST(t *testing.T, file string, port uint16, isMaster bool) (heard []
 
 func TestNISTCaptures(t *testing.T) {
 	equal(t, "a request", replayNIST(t, "group_call_emergency_talk_spurt", 25002, master), [][2]int{{51, 168}})
-	equal(t, "a private call", replayNIST(t, "su_to_su_call_serving_su_talk_spurt", 25006, subordinate), [][2]int{{33, 168}})
+	equal(
+		t,
+		"a private call",
+		replayNIST(t, "su_to_su_call_serving_su_talk_spurt", 25006, subordinate),
+		[][2]int{{33, 168}},
+	)
 	// Unit 273 interrupts unit 17, whose six losing frames must not be played.
 	equal(t, "losing audio", replayNIST(t, "group_call_setup_unconfirmed_losing_audio", 25006, subordinate),
 		[][2]int{{17, 51}, {273, 5}, {17, 111}})
@@ -85,10 +90,19 @@ func TestEncryptedSpeechIsRepeatedButNotHeard(t *testing.T) {
 	end, listener := b.addLeg(master), b.addLeg(master)
 	header := clearHeader(819)
 	header.Data[headerAlgorithm] = 0x84
-	end.Receive(end.next(Packet{Kind: Progress, TSN: 2, Options: bit, Word: &ControlWord{Unit: 197}, Blocks: []p25.Block{header}}))
+	end.Receive(
+		end.next(
+			Packet{Kind: Progress, TSN: 2, Options: bit, Word: &ControlWord{Unit: 197}, Blocks: []p25.Block{header}},
+		),
+	)
 	b.decide(lmr.Grant)
 	end.say(Progress, 2, 197, bit)
-	equal(t, "the talker", b.host.Spurts()[0].Talk(), lmr.Talk{Unit: 197, Talkgroup: 819, Emergency: true, Encrypted: true})
+	equal(
+		t,
+		"the talker",
+		b.host.Spurts()[0].Talk(),
+		lmr.Talk{Unit: 197, Talkgroup: 819, Emergency: true, Encrypted: true},
+	)
 	equal(t, "the frames", len(b.host.Spurts()[0].Frames), 0)
 	equal(t, "the repeat", listener.kinds(), []Kind{Start, Progress, Progress})
 

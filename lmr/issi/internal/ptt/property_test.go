@@ -116,7 +116,11 @@ func (w *world) checkOneTalker() {
 func TestRandomCalls(t *testing.T) {
 	for seed := range uint64(1000) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			w := &world{bench: newBench(t), random: rand.New(rand.NewPCG(seed, 0)), sending: map[*farEnd]map[uint8]bool{}}
+			w := &world{
+				bench:   newBench(t),
+				random:  rand.New(rand.NewPCG(seed, 0)),
+				sending: map[*farEnd]map[uint8]bool{},
+			}
 			for range 1 + seed%3 {
 				w.addEnd()
 			}

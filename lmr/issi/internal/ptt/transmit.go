@@ -51,7 +51,12 @@ func (c *Call) Key(command lmr.Transmit, onGrant func(), onRevoke func(lmr.Outco
 	case c.out != nil:
 		c.endOutbound()
 	}
-	c.tx = &transmission{Transmit: command, onGrant: onGrant, onRevoke: onRevoke, framer: p25.NewFramer(p25.LinkControl{})}
+	c.tx = &transmission{
+		Transmit: command,
+		onGrant:  onGrant,
+		onRevoke: onRevoke,
+		framer:   p25.NewFramer(p25.LinkControl{}),
+	}
 	c.out = &outbound{word: ControlWord{Network: c.Network, Priority: normalPriority}}
 	if command.Preempt {
 		c.out.word.Priority = preemptivePriority
