@@ -254,7 +254,11 @@ func TestLinkFollowsThePeer(t *testing.T) {
 	g, peer := startWithPeer(t, serving, func(s *setup) { s.Probe = 100 * time.Millisecond })
 	g.AwaitLink(true)
 	peer.NextRequest("REGISTER")
-	peer.NextRequest("OPTIONS")
+	// Silence counts only from a peer that has once answered a probe in time.
+	for d, answers := g.Driver.(*driver), false; !answers; {
+		peer.NextRequest("OPTIONS")
+		d.onLoop(func() { answers = d.peers[0].answersProbes })
+	}
 	peer.SetPolicy(rfss.Policy{Deaf: true})
 	equal(t, "the reason", g.AwaitLink(false).Reason, "no peer RFSS answers")
 	peer.SetPolicy(rfss.Policy{})
