@@ -10,7 +10,8 @@ targets=$(go test -list '^Fuzz' "${@:-./...}" |
 failed=()
 while read -r package target; do
   echo "== $package $target"
-  go test -run '^$' -fuzz "^$target\$" -fuzztime "${FUZZTIME:-30s}" "$package" </dev/null ||
+  # Left to itself, Go spends up to a minute shrinking each new input, and a short run tries almost nothing.
+  go test -run '^$' -fuzz "^$target\$" -fuzztime "${FUZZTIME:-30s}" -fuzzminimizetime 20x "$package" </dev/null ||
     failed+=("$package.$target")
 done <<<"$targets"
 [ ${#failed[@]} = 0 ] || fail "failed: ${failed[*]}"
