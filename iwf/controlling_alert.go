@@ -36,8 +36,15 @@ func (g *controlling) receiveMessage(request mcptt.Request) {
 // sendReceipt is 6.3.3.1.20. It follows the 200, and so it too waits for the disk.
 func (g *controlling) sendReceipt(r petition, info mcptt.Info) {
 	info.RequestURI, info.CallingGroup, info.ClientID = r.from.id, g.settings.ID, r.info.ClientID
+	id := mcptt.RequestID(g.core.newName("r"))
+	if info.Emergency != mcptt.Absent { // like a notice, it may be lost, or arrive after newer news
+		settle := r.via.promise(notice{info: mcptt.Info{Emergency: info.Emergency}})
+		g.core.requests[id] = final(func(response mcptt.Response) {
+			settle(succeeded(response.Status), worthRetrying(response))
+		})
+	}
 	g.core.emit(ToPeer{AfterSave: true, Command: mcptt.Send{
-		ID: mcptt.RequestID(g.core.newName("r")), Method: mcptt.Message, Peer: r.via.peer, To: mcptt.Participating,
+		ID: id, Method: mcptt.Message, Peer: r.via.peer, To: mcptt.Participating,
 		Call: g.callID(), Content: mcptt.Content{Info: info},
 	}})
 }

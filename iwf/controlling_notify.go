@@ -128,6 +128,8 @@ func (g *controlling) truth(s subject) []notice {
 			all = append(all, notice{about: entry.who, info: mcptt.Info{Emergency: mcptt.True}})
 		}
 		return all
+	case s == emergencySubject && g.inPeril(): // a late notice of the emergency will have wiped out the peril
+		return append([]notice{{info: mcptt.Info{Emergency: mcptt.False}}}, g.truth(perilSubject)...)
 	case s == emergencySubject:
 		return []notice{{info: mcptt.Info{Emergency: mcptt.False}}}
 	case s == perilSubject && g.inPeril():

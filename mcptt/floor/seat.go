@@ -22,6 +22,7 @@ type seat struct {
 	Terms
 	member    Member
 	trackInfo string
+	left      bool
 
 	mayTrailUntil, lastMedia, revokeAt time.Time
 }
@@ -51,7 +52,9 @@ func (s *Server) Leave(now time.Time, member Member) {
 		return
 	}
 	delete(s.members, member)
-	s.order = slices.DeleteFunc(s.order, func(other *seat) bool { return other == leaving })
+	if leaving.left = true; len(s.order) > 2*len(s.members) { // in batches, so that a large call empties in linear time
+		s.order = slices.DeleteFunc(s.order, func(other *seat) bool { return other.left })
+	}
 	s.pardon(leaving)
 	s.dequeue(member)
 	if s.holds(member) {

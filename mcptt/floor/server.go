@@ -51,7 +51,8 @@ type Server struct {
 	talkLimit time.Duration
 	indicator Indicator
 	members   map[Member]*seat
-	order     []*seat
+	// order holds the seats as they joined, and some that have left.
+	order []*seat
 	// intruders are members in "not permitted but sends media".
 	intruders []*seat
 
@@ -98,7 +99,7 @@ func (s *Server) Request(now time.Time, claim Claim) {
 		s.requestAgain(now, claim)
 	case seat.ReceiveOnly && claim.Priority != EmergencyPriority:
 		s.send(seat, Message{Type: Deny, Cause: DenyReceiveOnly})
-	case len(s.order) == 1:
+	case len(s.members) == 1:
 		s.send(seat, Message{Type: Deny, Cause: DenyAlone})
 	case s.state == FloorIdle:
 		s.grant(now, claim)
@@ -117,6 +118,11 @@ func (s *Server) Reprioritise(now time.Time, priority func(Claim) uint8) {
 		s.queue[i].Priority = priority(claim)
 	}
 	slices.SortStableFunc(s.queue, func(a, b Claim) int { return int(b.Priority) - int(a.Priority) })
+	s.yieldToQueue(now)
+}
+
+// yieldToQueue displaces a holder whose priority has fallen below that of a pre-emptive request in the queue.
+func (s *Server) yieldToQueue(now time.Time) {
 	if len(s.queue) > 0 && s.preempts(s.queue[0]) {
 		s.displace(now)
 	}
@@ -175,6 +181,7 @@ func (s *Server) requestAgain(now time.Time, claim Claim) {
 		s.holder.Priority = claim.Priority
 		s.sendGranted(now)
 	}
+	s.yieldToQueue(now)
 }
 
 func (s *Server) contend(now time.Time, seat *seat, claim Claim) {
@@ -296,6 +303,8 @@ func (s *Server) sendGranted(now time.Time) {
 func (s *Server) announceToAll() {
 	s.sequence++
 	for _, seat := range s.order {
-		s.announce(seat)
+		if !seat.left {
+			s.announce(seat)
+		}
 	}
 }
