@@ -233,6 +233,9 @@ func (s *stage) follow(effect iwf.Effect) {
 		delete(s.live, effect.Spurt)
 	case iwf.Play:
 		s.use(effect.Spurt)
+		if s.talkers[effect.Spurt] == s.parties[effect.Dialog] {
+			s.failf("%s is played their own speech", s.parties[effect.Dialog])
+		}
 		s.plays[effect.Dialog] = effect.Spurt
 	case iwf.Pause:
 		delete(s.plays, effect.Dialog)

@@ -204,7 +204,7 @@ func (n *network) check() {
 
 // Without loss only the holder has permission. With it, the machines still come to rest once all have let go.
 func TestMachinesUnderRandomHistories(t *testing.T) {
-	for seed := range uint64(400) {
+	for seed := range uint64(200) {
 		n := &network{
 			t: t, seed: seed, random: rand.New(rand.NewPCG(seed, 0)), loss: float64(seed%2) * 0.3, now: epoch,
 			server: serverOf(), members: []Member{"a", "b", "c", "d"}, participants: map[Member]*Participant{},

@@ -175,13 +175,16 @@ func (s *Server) requestAgain(now time.Time, claim Claim) {
 	switch {
 	case s.state == PendingRevoke:
 		s.send(s.members[claim.Member], Message{Type: Revoke, Cause: s.cause})
-	case claim.User != s.holder.User:
-		s.grant(now, claim) // a gateway has a new talker behind the same leg
-	default:
+	case claim.User == s.holder.User:
 		s.holder.Priority = claim.Priority
 		s.sendGranted(now)
+		s.yieldToQueue(now)
+	case len(s.queue) > 0 && s.queue[0].outranks(claim): // a gateway's new talker does not inherit the former's rank
+		s.vacate(now)
+		s.contend(now, s.members[claim.Member], claim)
+	default:
+		s.grant(now, claim)
 	}
-	s.yieldToQueue(now)
 }
 
 func (s *Server) contend(now time.Time, seat *seat, claim Claim) {
@@ -208,8 +211,10 @@ func (s *Server) contend(now time.Time, seat *seat, claim Claim) {
 	}
 }
 
-func (s *Server) preempts(claim Claim) bool {
-	return claim.Priority >= PreemptivePriority && claim.Priority > s.holder.Priority
+func (s *Server) preempts(claim Claim) bool { return claim.outranks(s.holder) }
+
+func (c Claim) outranks(other Claim) bool {
+	return c.Priority >= PreemptivePriority && c.Priority > other.Priority
 }
 
 // displace makes way for the head of the queue.
