@@ -124,6 +124,28 @@ func TestLossIsConcealedAndALatePacketCounted(t *testing.T) {
 	})
 }
 
+func TestLostAMRIsConcealedInPlaceByTheDecoder(t *testing.T) {
+	frames := amrFrames(t, "speech/nist_f1.1265.awb")[:100]
+	packets := slices.Delete(slices.Delete(amrStream(efficient, frames), 60, 62), 35, 36)
+	file := []byte(amrwb.FileMagic)
+	for i, frame := range frames {
+		if i == 35 || i == 60 || i == 61 {
+			frame = amrwb.Empty(amrwb.SpeechLost)
+		}
+		file = append(file, frame.Bytes()...)
+	}
+	want := must(decodeAMR(file)).framed(dsp.NarrowRate, 0)[:100*voice.Samples]
+	onFakeClock(t, Options{}, func(r *rig) {
+		leg := r.connect("a", efficient)
+		r.Capture(captured, "a", false)
+		deliver(leg, packets)
+		r.EndCapture(captured)
+		if got := joinPCM(readAll(r.t, r.Reader(captured, voice.PCM))); !slices.Equal(got, want) {
+			r.t.Errorf("%d samples of %d, or they differ", len(got), len(want))
+		}
+	})
+}
+
 func TestRadioLearnsALinksJitterAndForgetsIt(t *testing.T) {
 	onFakeClock(t, Options{}, func(r *rig) {
 		leg, id, random := r.connect("a", muLaw), captured, rand.New(rand.NewPCG(1, 2))
