@@ -274,6 +274,10 @@ func (h *history) observe(effect iwf.Effect) {
 	switch effect := effect.(type) {
 	case iwf.Note:
 		h.model.talking[shorten(effect.User)] += map[iwf.Kind]int{iwf.TalkStarted: 1, iwf.TalkEnded: -1}[effect.Kind]
+		// A deferred cancel may use a gap between two talkers that is over by the next check. The model still judges it.
+		if by := shorten(effect.By); effect.Kind == iwf.EmergencyCancelled && h.model.deferred[by] {
+			h.model.cancel(by)
+		}
 	case iwf.ToPeer:
 		h.observeCommand(effect.Command)
 	}
