@@ -176,6 +176,8 @@ func (m *machine) onCommand(command lmr.Command) {
 		m.announce(command)
 	case lmr.Poll:
 		m.poll(command.Unit)
+	case lmr.Retune:
+		m.talkgroups = command.Talkgroups
 	}
 }
 

@@ -143,6 +143,8 @@ func TestTurnsInOneCallThenAnEmergency(t *testing.T) {
 	speak(turn{group: rescue}, "AT+CTGS=1,2000", routineCall, "ATD2000", "AT+CUTXC=3")
 	b.Release(13)
 	b.wantCommands("AT+CTGS=1,1000")
+	b.command(lmr.Retune{Talkgroups: []lmr.Talkgroup{rescue}})
+	b.wantCommands("AT+CTGS=1,2000")
 }
 
 func TestTurnsThatAreRefused(t *testing.T) {
