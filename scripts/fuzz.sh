@@ -1,17 +1,26 @@
 #!/usr/bin/env bash
-# Runs every fuzz target in turn for FUZZTIME, and names those that failed. Arguments narrow it to some packages.
+# Runs every fuzz target for FUZZTIME, FUZZJOBS at a time, and prints each one's executions.
+# Arguments narrow it to some packages.
 source "$(dirname "$0")/common.sh"
 
-# go test -list prints a package's targets and then "ok PACKAGE".
-targets=$(go test -list '^Fuzz' "${@:-./...}" |
-  awk '/^Fuzz/ { names[++n] = $1 } $1 == "ok" { for (i = 1; i <= n; i++) print $2, names[i]; n = 0 }')
+# fuzz_one PACKAGE TARGET. Minimising an interesting input takes up to a minute by default, in which nothing is fuzzed.
+fuzz_one() {
+  local output
+  if output=$(go test -vet=off -run '^$' -fuzz "^$2\$" -fuzztime "${FUZZTIME:-30s}" -fuzzminimizetime 20x \
+    -parallel 1 "$1" </dev/null 2>&1); then
+    printf 'ok   %s %s %s executions\n' "$1" "$2" "$(grep -o 'execs: [0-9]*' <<<"$output" | tail -n 1 | tr -dc 0-9)"
+  else
+    printf 'FAIL %s %s\n%s\n' "$1" "$2" "$(tail -n 60 <<<"$output")"
+    return 1
+  fi
+}
+export -f fuzz_one
+
+targets=$(go list -f '{{.ImportPath}} {{.Dir}}' "${@:-./...}" | while read -r package dir; do
+  find "$dir" -maxdepth 1 -name '*_test.go' -exec sed -n "s|^func \(Fuzz[A-Za-z0-9_]*\)(.*|$package \1|p" {} +
+done)
 [ -n "$targets" ] || fail "there is no fuzz target"
 
-failed=()
-while read -r package target; do
-  echo "== $package $target"
-  # Left to itself, Go spends up to a minute shrinking each new input, and a short run tries almost nothing.
-  go test -run '^$' -fuzz "^$target\$" -fuzztime "${FUZZTIME:-30s}" -fuzzminimizetime 20x "$package" </dev/null ||
-    failed+=("$package.$target")
-done <<<"$targets"
-[ ${#failed[@]} = 0 ] || fail "failed: ${failed[*]}"
+xargs -P "${FUZZJOBS:-$(nproc)}" -L 1 bash -c 'fuzz_one "$@"' fuzz_one <<<"$targets" ||
+  fail "a target failed; go test saved its input under the package's testdata/fuzz"
+echo "$(wc -l <<<"$targets") targets passed"
