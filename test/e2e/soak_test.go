@@ -1,0 +1,104 @@
+package e2e
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"crosspatch/internal/sim/server"
+	"crosspatch/lmr"
+)
+
+var soakTime = flag.Duration("soak", 0, "how long TestSoak goes on; it always makes two rounds")
+
+// settledSoak is the shortest run whose memory is judged: SIP transactions linger for half a minute.
+const settledSoak = 4 * time.Minute
+
+// footprint is what the gateway holds between two rounds.
+type footprint struct{ heapKB, residentKB, goroutines, descriptors float64 }
+
+func (f footprint) String() string {
+	return fmt.Sprintf("%.0f kB of heap, %.0f kB resident, %.0f goroutines, %.0f descriptors",
+		f.heapKB, f.residentKB, f.goroutines, f.descriptors)
+}
+
+func (g *process) footprint() footprint {
+	g.t.Helper()
+	proc := fmt.Sprint("/proc/", g.command.Process.Pid)
+	// RssAnon leaves out the mapped journal, which grows to its retention limit.
+	_, status, _ := strings.Cut(string(got(os.ReadFile(proc+"/status")).orFail(g.t)), "RssAnon:")
+	return footprint{
+		descriptors: float64(len(got(os.ReadDir(proc + "/fd")).orFail(g.t))),
+		residentKB:  got(strconv.ParseFloat(strings.Fields(status)[0], 64)).orFail(g.t),
+		heapKB:      g.metric("go_memstats_heap_alloc_bytes") / 1024,
+		goroutines:  g.metric("go_goroutines"),
+	}
+}
+
+// lowest takes each figure's minimum, which garbage and scrapes in progress do not move and a leak does.
+func lowest(samples []footprint) footprint {
+	low := samples[0]
+	for _, s := range samples {
+		low = footprint{
+			min(low.heapKB, s.heapKB), min(low.residentKB, s.residentKB),
+			min(low.goroutines, s.goroutines), min(low.descriptors, s.descriptors),
+		}
+	}
+	return low
+}
+
+func TestSoak(t *testing.T) {
+	t.Parallel()
+	s := startTwoRoles(t, server.Options{}, "talkgroups: {valley", "hang_time: 3s, talkgroups: {valley")
+	must(t, s.fire.peer.WaitAffiliated(soon(t), fireID))
+	pcm := syllables(2)
+	frames := toIMBE(t, pcm)
+	var samples []footprint
+	for began := time.Now(); len(samples) < 2 || time.Since(began) < *soakTime; {
+		ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
+		outcomes := make(chan error, 2)
+		for _, r := range s.both() {
+			go func() {
+				err := errors.New("the admin port failed")
+				defer func() { outcomes <- err }()
+				err = cmp.Or(r.workout(ctx, r.unit+lmr.Unit(len(samples)%100), pcm, frames), r.hangUp())
+			}()
+		}
+		if err := errors.Join(<-outcomes, <-outcomes); err != nil {
+			t.Errorf("round %d at %s: %v", len(samples)+1, time.Now().Format(time.TimeOnly), err)
+		}
+		cancel()
+		eventually(t, "every call, leg and spurt is freed", func() bool {
+			return s.metric("crosspatch_calls_active")+s.metric("crosspatch_media_legs")+s.metric("crosspatch_media_spurts") == 0
+		})
+		samples = append(samples, s.footprint())
+	}
+
+	quarter := max(len(samples)/4, 1)
+	for part := range slices.Chunk(samples, quarter) {
+		t.Logf("lowest in %d rounds: %v", len(part), lowest(part))
+	}
+	early := samples[0]
+	if len(samples) >= 4 {
+		early = lowest(samples[quarter : 2*quarter])
+	}
+	var now footprint
+	if !holdsSoon(func() bool {
+		now = s.footprint()
+		return now.goroutines <= early.goroutines+1 && now.descriptors <= early.descriptors
+	}) {
+		t.Errorf("goroutines or descriptors grew from %v to %v", early, now)
+	}
+	late := lowest(samples[len(samples)-quarter:])
+	if *soakTime >= settledSoak && (late.heapKB > early.heapKB*1.2 || late.residentKB > early.residentKB*1.2) {
+		t.Errorf("memory grew from %v to %v", early, late)
+	}
+}
