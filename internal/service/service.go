@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
 	"time"
 
 	"crosspatch/internal/admin"
 	"crosspatch/internal/config"
 	"crosspatch/internal/gateway"
 	"crosspatch/internal/store"
+	"crosspatch/internal/trace"
 )
 
 // closeLimit is how long a stopping gateway waits for its peers' answers.
@@ -31,30 +31,46 @@ type Service struct {
 	Gateway *gateway.Gateway
 	// Admin is the HTTP server's real address.
 	Admin  net.Addr
-	server *http.Server
+	server *admin.Server
 }
 
 // Start returns once the gateway is listening with its state restored.
 func Start(options Options) (*Service, error) {
-	g, err := gateway.Start(gateway.Options{Config: options.Config, Log: options.Log, Observe: options.Observe})
+	events, recorder := admin.NewEvents(), &trace.Recorder{}
+	observe := func(entry store.Entry) {
+		recorder.Note(entry)
+		events.Observe(entry)
+		if options.Observe != nil {
+			options.Observe(entry)
+		}
+	}
+	g, err := gateway.Start(gateway.Options{
+		Config: options.Config, Log: options.Log, Trace: recorder.Packet, Observe: observe,
+	})
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{Gateway: g, server: &http.Server{Handler: admin.Handler(g), ReadHeaderTimeout: 10 * time.Second}}
 	listener, err := net.Listen("tcp", options.Config.Admin.Listen.String())
 	if err != nil {
-		s.Close()
+		closeGateway(g)
 		return nil, fmt.Errorf("admin.listen: %w", err)
 	}
-	s.Admin = listener.Addr()
-	go func() { _ = s.server.Serve(listener) }()
-	return s, nil
+	server, err := admin.Serve(listener, admin.Options{Gateway: g, Events: events, Recorder: recorder, Log: options.Log})
+	if err != nil {
+		closeGateway(g)
+		return nil, err
+	}
+	return &Service{Gateway: g, Admin: listener.Addr(), server: server}, nil
 }
 
 // Close unkeys, ends every call and stops serving.
 func (s *Service) Close() {
+	closeGateway(s.Gateway)
+	s.server.Close()
+}
+
+func closeGateway(g *gateway.Gateway) {
 	ctx, cancel := context.WithTimeout(context.Background(), closeLimit)
 	defer cancel()
-	s.Gateway.Close(ctx)
-	_ = s.server.Close()
+	g.Close(ctx)
 }
