@@ -73,7 +73,8 @@ func newDirectory(settings Settings) *directory {
 		}
 	}
 	fields := strings.NewReplacer(`\{unit\}`, `(?P<unit>[1-9][0-9]{0,9})`, `\{channel\}`, `(?P<channel>.+)`)
-	d.template = regexp.MustCompile("^" + fields.Replace(regexp.QuoteMeta(strings.ToValidUTF8(settings.RadioID, ""))) + "$")
+	literal := regexp.QuoteMeta(strings.ToValidUTF8(settings.RadioID, ""))
+	d.template = regexp.MustCompile("^" + fields.Replace(literal) + "$")
 	return d
 }
 

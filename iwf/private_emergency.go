@@ -263,7 +263,8 @@ func (p *privateCall) radioRequest() (mcptt.Content, func(mcptt.Response)) {
 	switch {
 	case p.wantsUpgrade():
 		alert := radio.may(MayAlert)
-		content.Priority, content.Info.Emergency, content.Info.Alert = mcptt.EmergencyPriority, mcptt.True, mcptt.FlagOf(alert)
+		content.Priority = mcptt.EmergencyPriority
+		content.Info.Emergency, content.Info.Alert = mcptt.True, mcptt.FlagOf(alert)
 		p.move(&p.mepc, mepc2, radio)
 		if p.mepp != mepp2 {
 			p.move(&p.mepp, mepp4, radio)

@@ -62,7 +62,8 @@ func (h *history) actInPrivate() {
 	case dice < 6 && waiting:
 		h.do("answer " + phone + " " + h.pick("200", "200 granted", "200 warning=149", "180", "403", "408", "503"))
 	case dice < 7:
-		h.do("private 301 " + h.pick("offer", "offer emergency", "answer", "change emergency", "change", "end cause=busy") + unit)
+		step := h.pick("offer", "offer emergency", "answer", "change emergency", "change", "end cause=busy")
+		h.do("private 301 " + step + unit)
 	case dice < 8:
 		h.do("wait " + h.pick("300ms", "4s", "11s"))
 	case talking:

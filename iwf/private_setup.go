@@ -19,7 +19,7 @@ func (c *Core) privateInvite(request mcptt.Request) {
 	peer, known := c.directory.speaksFor(request.Peers, caller.id)
 	unit, listedOn, isRadio := c.directory.radioByID(called)
 	ch := c.channelOfRadio(called, listedOn)
-	answer := accepted
+	var answer verdict
 	switch {
 	case called == "" || len(request.Targets) > 1:
 		answer = refusal(statusForbidden, warnNoCalledParty)
