@@ -23,7 +23,8 @@ remove_package() {
 trap 'remove_package 2>/dev/null; as_installer rm -rf "$work"' EXIT
 cd "$work"
 
-as_service_user() { as_installer runuser -u crosspatch -- "$@"; }
+# espeak-ng leaves files in the home folder, which would keep a purge from removing /var/lib/crosspatch.
+as_service_user() { as_installer runuser -u crosspatch -- env HOME="$work/from-package" "$@"; }
 
 # Takes a folder for the recordings, then the command that runs the program.
 run_demo() {
