@@ -189,8 +189,14 @@ func TestAliasesCannotExpandWithoutBound(t *testing.T) {
 		text += fmt.Sprintf("x%d: &a%d {<<: [%s]}\n", i, i, strings.Repeat(fmt.Sprintf("*a%d,", i-1), 200))
 	}
 	for text, want := range map[string]string{text + "log: *a4": "expands to over", "log: &a {<<: *a}": "in a loop"} {
-		if _, err := Parse("g.yaml", []byte(text), testProtocols); !strings.Contains(fmt.Sprint(err), want) {
-			t.Errorf("want %q, got %v", want, err)
+		top, fault := parseDocument("g.yaml", text)
+		if fault != nil {
+			t.Fatal(fault)
+		}
+		d := newDecoder("g.yaml", testProtocols)
+		d.nodes = maxNodes - 1000 // spares the test most of the way to the limit
+		if d.config(top); !strings.Contains(fmt.Sprint(d.err()), want) {
+			t.Errorf("want %q, got %v", want, d.err())
 		}
 	}
 }

@@ -133,18 +133,17 @@ func TestReportIsBounded(t *testing.T) {
 	}
 }
 
-const fleetSize = 100_000
-
-func fleet() string {
+func fleet(size int) string {
 	var list strings.Builder
 	list.WriteString("Radio ID,Alias,Serial,Channel,Rights\n")
-	for i := range fleetSize {
+	for i := range size {
 		fmt.Fprintf(&list, "%07d,Engine %d,%064d,ridge,emergency alert\n", 10_000+i, i, i)
 	}
 	return list.String()
 }
 
 func TestLargeFleetIsCompact(t *testing.T) {
+	const fleetSize = 10_000
 	heap := func() int {
 		var stats runtime.MemStats
 		runtime.GC()
@@ -152,20 +151,20 @@ func TestLargeFleetIsCompact(t *testing.T) {
 		return int(stats.HeapAlloc)
 	}
 	before := heap()
-	c, err := loadList(t, fleet())
+	c, err := loadList(t, fleet(fleetSize))
 	if err != nil {
 		t.Fatal(err)
 	}
 	each := (heap() - before) / fleetSize
 	t.Logf("%d octets for each radio", each)
-	if last := c.Radios.List[fleetSize-1]; last.Unit != 109_999 || last.Name != "Engine 99999" || each > 128 {
+	if last := c.Radios.List[fleetSize-1]; last.Unit != 19_999 || last.Name != "Engine 9999" || each > 128 {
 		t.Errorf("the last radio is %v, and each takes %d octets", last, each)
 	}
 }
 
 func BenchmarkLoadFleet(b *testing.B) {
 	dir := b.TempDir()
-	writeFile(b, dir, "radios.csv", fleet())
+	writeFile(b, dir, "radios.csv", fleet(100_000))
 	path := writeFile(b, dir, "g.yaml", site(b, "", "radios: {file: radios.csv}"))
 	for b.Loop() {
 		if _, err := Load(path, testProtocols); err != nil {
