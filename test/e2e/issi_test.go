@@ -204,3 +204,43 @@ func TestPrivateCallsOverISSI(t *testing.T) {
 	phone.HangUp()
 	call.AwaitEnd()
 }
+
+func TestSeveralRFSSsAndHundredsOfTalkgroupsOnOneChannel(t *testing.T) {
+	t.Parallel()
+	const thirdRFSS = "04.ad5.bee07.p25dr"
+	g, listen := newGateway(t), loopback(freePort(t))
+	peer, near, far := startServer(t, g, server.Options{}), rfss.New(t, otherRFSS), rfss.New(t, thirdRFSS)
+	groups := "groups:\n"
+	for talkgroup := 1; talkgroup <= 500; talkgroup++ {
+		groups += fmt.Sprintf("  g%[1]d: {id: sip:g%[1]d@lmr.example, home: local, affiliation: static, members: [%[2]s], talkgroups: {trunked: %[1]d}}\n",
+			talkgroup, medic1)
+	}
+	g.start(county(peer.Address().String()) + groups + fmt.Sprintf(
+		"channels:\n  trunked: {driver: issi, listen: %s, rfss: %s, peers: {%s: %s, %s: %s}}\n",
+		listen, ownRFSS, otherRFSS, near.Address(), thirdRFSS, far.Address()))
+	for _, system := range []*rfss.RFSS{near, far} {
+		system.SetGateway(netip.MustParseAddrPort(listen), ownRFSS)
+		for talkgroup := range lmr.Talkgroup(500) {
+			if status := system.Register(talkgroup+1, time.Hour).Status; status != 200 {
+				t.Fatalf("registering talkgroup %d: %d", talkgroup+1, status)
+			}
+		}
+	}
+
+	// One radio holds talkgroup 7 while another talks on 500.
+	speech := toIMBE(t, syllables(3))
+	call := near.Connect(rfss.Invitation{Talkgroup: 500})
+	repeated := far.NextCall()
+	other := far.Connect(rfss.Invitation{Talkgroup: 7}).Key(201, false)
+	for other.Answer() != rfss.Grant {
+	}
+	if !call.Talk(rfss.Spurt{Unit: 197, Frames: speech}, voice.FrameTime) {
+		t.Fatal("a talker on another talkgroup kept the floor from this one")
+	}
+	if turn := awaitTurn(t, peer, radio197); turn.Target != "sip:g500@lmr.example" {
+		t.Errorf("heard on %s", turn.Target)
+	}
+	if sent := repeated.NextSpurt(); sent.Unit != 197 || !carriesUntouched(asFrames(sent.Frames), speech) {
+		t.Errorf("the other RFSS got %d frames of unit %d", len(sent.Frames), sent.Unit)
+	}
+}

@@ -89,7 +89,7 @@ func (s twoRoles) relaunch() {
 
 func radioUser(unit lmr.Unit) string { return fmt.Sprintf("sip:%d@lmr.example", unit) }
 
-func (r *role) view() iwf.GroupView { return r.gateway.group(r.group) }
+func (r *role) view() iwf.GroupView  { return r.gateway.group(r.group) }
 func (r *role) phone() *server.Phone { return r.peer.Phone(medic1, r.id) }
 
 func (r *role) await(what string, wanted func(iwf.GroupView) bool) error {
