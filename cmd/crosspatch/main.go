@@ -61,6 +61,7 @@ func newRootCommand(protocols []lmr.Protocol) *cobra.Command {
 		newDoctorCommand(protocols),
 		newInitCommand(protocols),
 		newRunCommand(protocols),
+		newStatusCommand(protocols),
 		newTranscodeCommand(),
 		newUnkeyCommand(protocols),
 		newVersionCommand(),

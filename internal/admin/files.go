@@ -7,7 +7,7 @@ import (
 	"net/url"
 )
 
-//go:embed openapi.yaml console/*.html
+//go:embed openapi.yaml console/*.html console/*.css console/*.js console/*.svg
 var files embed.FS
 
 var consolePage = template.Must(template.ParseFS(files, "console/index.html"))

@@ -48,13 +48,6 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, status, map[string]string{"error": err.Error()})
 }
 
-func plain(h http.Handler) handler {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		h.ServeHTTP(w, r)
-		return nil
-	}
-}
-
 // answer serves the result of a question as JSON.
 func answer[T any](question func(context.Context, *http.Request) (T, error)) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {

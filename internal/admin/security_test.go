@@ -10,11 +10,15 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
+
+	"crosspatch/internal/admin"
+	"crosspatch/internal/config"
 )
 
 func TestActionsAreOffWithoutAToken(t *testing.T) {
@@ -98,6 +102,14 @@ func TestCertificateIsReadAgain(t *testing.T) {
 	if connect(first) == nil {
 		t.Error("the old certificate is still shown")
 	}
+	settings := s.service.Gateway.Config().Admin
+	settings.Listen = netip.MustParseAddrPort(s.service.Admin.String())
+	_, err := admin.Ask(s.ctx, settings, "/healthz")
+	s.must(err)
+	settings.TLS = &config.KeyPair{Cert: keyPath}
+	_, err = admin.Ask(s.ctx, settings, "/healthz")
+	wantText(t, fmt.Sprint(err), "its certificate is not the one in")
+
 	s.must(os.WriteFile(keyPath, []byte("half written"), 0o600))
 	s.must(connect(second))
 	wantText(t, s.log.String(), "keeping the last good admin certificate")

@@ -102,7 +102,7 @@ func (s *Server) routes() []route {
 	return []route{
 		{"GET /healthz", anybody, answer(s.alive)},
 		{"GET /readyz", anybody, answer(s.alive)},
-		{"GET /metrics", reader, plain(s.gateway.Metrics().Handler())},
+		{"GET /metrics", reader, s.metrics},
 		{"GET /api/v1/openapi.yaml", reader, serveDescription},
 		{"GET /api/v1/status", reader, answer(s.status)},
 		{"GET /api/v1/events", reader, s.streamEvents},

@@ -38,7 +38,7 @@ const (
 	rescueID    = "sip:rescue@lmr.example"
 	medicID     = "sip:medic1@mcptt.example"
 	// patience only ends a test that has failed.
-	patience = 2 * time.Minute
+	patience = 5 * time.Minute
 )
 
 const siteYAML = `version: 1
@@ -49,7 +49,7 @@ mcptt:
   listen: [udp://127.0.0.1:0]
   peers:
     county: {address: [%s], controlling: "sip:cf@mcptt.example", participating: "sip:pf@mcptt.example"}
-media: {address: 127.0.0.1}
+media: {address: 127.0.0.1, catch_up: false}
 channels:
   hilltop: {driver: dfsi, station: "%s"}
 radios: {id: "sip:{unit}@lmr.example", file: radios.csv}

@@ -30,6 +30,11 @@ func (s *Server) alive(ctx context.Context, _ *http.Request) (string, error) {
 	return "ok", s.gateway.Alive(ctx)
 }
 
+func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
+	s.gateway.Metrics().Handler().ServeHTTP(w, r)
+	return nil
+}
+
 func (s *Server) status(ctx context.Context, _ *http.Request) (Status, error) {
 	return statusOf(ctx, s.gateway)
 }
