@@ -110,6 +110,12 @@ func (c *Core) configureChannels() {
 		c.channels[name].Channel = wanted
 		c.channels[name].groups = map[lmr.Talkgroup]*group{}
 	}
+	c.groupsOn = map[string]int{}
+	for _, wanted := range c.settings.Groups {
+		for name := range wanted.Talkgroups {
+			c.groupsOn[name]++
+		}
+	}
 }
 
 // connect gives the group an outlet for each of its talkgroups.

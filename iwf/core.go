@@ -31,6 +31,8 @@ type Core struct {
 	channels   map[string]*channel
 	groups     map[string]*group
 	groupsByID map[string]*group
+	// groupsOn counts the groups that each channel carries.
+	groupsOn map[string]int
 	// troubled holds the groups with an open emergency, alert or imminent peril.
 	troubled map[string]*group
 	// privateCalls is keyed by the radio's MCPTT ID.

@@ -33,18 +33,26 @@ type hearing struct {
 func (l *client) floorTaken(message floor.Message) {
 	id := cmp.Or(message.User, l.presumed)
 	l.presumed = id
+	for _, other := range l.uplink.legs {
+		if other.heard != nil && !other.announced && other != l && !l.isCopy(id) {
+			other.name(id, message) // the speech got there before its Floor Taken did
+		}
+	}
 	if l.deaf = l.isCopy(id); l.deaf {
 		l.stopHearing()
 		return
 	}
-	v := l.uplink.conversation
 	if l.heard != nil && l.announced && l.heard.talker.id != id {
 		l.stopHearing()
 	}
 	if l.heard == nil {
 		l.startHearing()
 	}
-	l.heard.talker, l.announced = v.core.directory.mcpttUser(id), true
+	l.name(id, message)
+}
+
+func (l *client) name(id string, message floor.Message) {
+	l.heard.talker, l.announced = l.uplink.conversation.core.directory.mcpttUser(id), true
 	l.heard.flagged = message.Indicator&floor.EmergencyCall != 0
 	l.heard.air()
 }

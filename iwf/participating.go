@@ -20,16 +20,22 @@ type participating struct {
 	affiliations map[string]*affiliation
 	// calling spaces our routine INVITEs.
 	calling retry
+	// priorityRefused says that the server refused a routine call the priority of the group's state as we know it.
+	priorityRefused bool
 	// rejoin is the user as whom to join a call that was up before a restart, or empty.
 	rejoin string
 	// chat starts as the setting, and follows the server if that says otherwise.
 	chat bool
 	// awaitingInfo lists, for each leg, the radios whose last answer there bore warning 149.
 	awaitingInfo map[*client][]*standing
-	// declarations and cancellations count the server's notices, to tell when one crossed a request of ours.
-	declarations, cancellations int
-	saved                       [2]bool
+	notices      tally
+	// doubtful says that our view of the group may differ from the server's.
+	doubtful bool
+	saved    [2]bool
 }
+
+// tally counts the news of the group's emergency, to tell when some crossed a request of ours.
+type tally struct{ declarations, endings int }
 
 func newParticipating(g *group) *participating {
 	p := &participating{
@@ -54,6 +60,7 @@ func (p *participating) settleGroup() {
 	}
 	p.uplink.settle()
 	p.settleCall()
+	p.resolveDoubt()
 	p.saveState()
 }
 
@@ -101,6 +108,8 @@ func (p *participating) open() bool {
 // priority returns the Resource-Priority of a request that changes nothing.
 func (p *participating) priority() mcptt.Priority {
 	switch {
+	case p.priorityRefused:
+		return mcptt.NormalPriority
 	case p.meg == meg2:
 		return mcptt.EmergencyPriority
 	case p.mig == mig2:

@@ -14,6 +14,8 @@ const (
 	affiliationRenewal = 30 * time.Minute
 	// publishSpacing paces PUBLISHes over all groups.
 	publishSpacing = 4 * time.Millisecond
+	// notifyPatience is how long a subscription may fail to confirm a PUBLISH before it is taken to be dead.
+	notifyPatience = 32 * time.Second
 	// radioAbsence is how long a radio stays affiliated without being heard, unless it is listed.
 	radioAbsence = 24 * time.Hour
 	// maxAffiliations bounds the radios affiliated to one group on being heard.
@@ -37,6 +39,8 @@ type affiliation struct {
 	subscription      *dialog
 	subscribeRetry    retry
 	confirmed         bool
+	// notifyBy is when a NOTIFY is overdue, or zero.
+	notifyBy time.Time
 }
 
 func (p *participating) configureAffiliations() {
@@ -60,7 +64,7 @@ func (p *participating) configureAffiliations() {
 // On any other channel nothing says which group a radio has selected until it is heard.
 func (p *participating) addListedRadios(wanted map[string]user) {
 	for _, channel := range keysOf(p.settings.Talkgroups) {
-		if p.core.groupsOn(channel) != 1 {
+		if p.core.groupsOn[channel] != 1 {
 			continue
 		}
 		for _, row := range p.core.settings.Radios {
@@ -70,18 +74,6 @@ func (p *participating) addListedRadios(wanted map[string]user) {
 			}
 		}
 	}
-}
-
-func (c *Core) groupsOn(channel string) int {
-	count := 0
-	for _, g := range c.settings.Groups {
-		if _, ok := g.Talkgroups[channel]; ok {
-			if count++; count > 1 {
-				break
-			}
-		}
-	}
-	return count
 }
 
 func (p *participating) affiliate(who user) *affiliation {
@@ -151,6 +143,10 @@ func (a *affiliation) settleAffiliation() {
 			a.publish()
 		}
 	}
+	if a.expired(a.notifyBy) {
+		a.resubscribe()
+		a.subscribeRetry.later(c.now, 0, affiliationRenewal)
+	}
 	if a.published && a.subscription == nil && a.due(a.subscribeRetry.at) {
 		a.subscribe()
 	}
@@ -179,6 +175,9 @@ func (a *affiliation) publish() {
 			return
 		}
 		a.publishAt = a.core.now.Add(affiliationRenewal)
+		if !a.confirmed && a.subscription != nil {
+			a.notifyBy = a.core.now.Add(notifyPatience)
+		}
 		if response.HasExpires && response.Expires > 0 {
 			a.renewBefore(a.core.now.Add(time.Duration(response.Expires) * time.Second))
 		}
@@ -211,11 +210,11 @@ func (a *affiliation) report(detail string) {
 func (a *affiliation) subscribe() {
 	d := a.core.open(&dialog{task: &a.task, request: a.notified})
 	d.ended = func(bool) {
-		a.subscription = nil
+		a.subscription, a.notifyBy = nil, time.Time{}
 		a.subscribeRetry.later(a.core.now, 0, routineRetry)
 		a.lost("the server ended the subscription")
 	}
-	a.subscription = d
+	a.subscription, a.notifyBy = d, a.core.now.Add(notifyPatience)
 	request := a.p.toHome(mcptt.Subscribe, a.content(mcptt.Forever))
 	request.Dialog = d.id
 	a.core.send(&a.task, request, final(func(response mcptt.Response) {
@@ -223,12 +222,27 @@ func (a *affiliation) subscribe() {
 			return
 		}
 		delete(a.core.dialogs, d.id)
-		a.subscription = nil
+		a.subscription, a.notifyBy = nil, time.Time{}
 		if a.subscribeRetry.wait == 0 {
 			a.report("published, but not confirmed: SUBSCRIBE got " + describe(response))
 		}
-		a.subscribeRetry.later(a.core.now, response.RetryAfter, affiliationRenewal)
+		longest := affiliationRenewal
+		if worthRetrying(response) {
+			longest = routineRetry
+		}
+		a.subscribeRetry.later(a.core.now, response.RetryAfter, longest)
 	}))
+	a.due(a.notifyBy)
+}
+
+// resubscribe ends the subscription. Unless the affiliation has stopped, a new one follows.
+func (a *affiliation) resubscribe() {
+	if d := a.subscription; d != nil {
+		a.subscription = nil
+		a.core.hangUp(d)
+	}
+	a.notifyBy = time.Time{}
+	a.touch()
 }
 
 func (a *affiliation) notified(request mcptt.Request) {
@@ -236,6 +250,7 @@ func (a *affiliation) notified(request mcptt.Request) {
 		a.core.reply(request, "", statusNoDialog, mcptt.Content{})
 	}
 	presence := request.Presence
+	a.notifyBy = time.Time{}
 	if presence == nil {
 		return
 	}
@@ -254,6 +269,7 @@ func (a *affiliation) notified(request mcptt.Request) {
 	if !a.confirmed {
 		a.confirmed, a.publishRetry, a.subscribeRetry = true, retry{}, retry{}
 		a.report("affiliated")
+		a.p.touch()
 	}
 }
 
@@ -278,8 +294,5 @@ func (a *affiliation) leave() {
 // stop leaves the affiliation standing at the server, which then keeps trying to tell us of emergencies.
 func (a *affiliation) stop() {
 	a.retire()
-	if d := a.subscription; d != nil {
-		a.subscription = nil
-		a.core.hangUp(d)
-	}
+	a.resubscribe()
 }

@@ -65,10 +65,16 @@ func (p *participating) callRoutinely(caller user) {
 		p.calling.later(p.core.now, overloadRetryAfter, routineRetry)
 		return
 	}
-	content := mcptt.Content{Info: p.info(caller.id), Priority: p.priority(), Location: p.core.whereIs(caller).routineReport()}
+	content := mcptt.Content{
+		Info: p.info(caller.id), Priority: p.priority(), Location: p.core.whereIs(caller).routineReport(),
+	}
 	p.invite(caller, content, func(_ *client, response mcptt.Response) {
 		if succeeded(response.Status) {
-			p.calling = retry{}
+			p.calling, p.priorityRefused = retry{}, false
+			return
+		}
+		if response.Status == statusForbidden && response.Warning == 0 && content.Priority != mcptt.NormalPriority {
+			p.priorityRefused, p.doubtful = true, true
 			return
 		}
 		p.calling.later(p.core.now, response.RetryAfter, routineRetry)

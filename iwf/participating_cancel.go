@@ -9,6 +9,9 @@ import (
 	"crosspatch/mcptt"
 )
 
+// cancelTries is how often a cancel is refused before we believe it, where step 7a could be the reason.
+const cancelTries = 3
+
 // cancelOn sends a cancel by re-INVITE on a leg, or by MESSAGE without one.
 func (p *participating) cancelOn(leg *client, content mcptt.Content, then func(*client, mcptt.Response)) {
 	if leg == nil {
@@ -32,14 +35,18 @@ func (p *participating) sendCancel(s *standing, leg *client) {
 		content.Info.Alert, s.alert.server = mcptt.False, perhaps
 		p.move(&s.mea, mea4, s.radio)
 	}
-	s.cancelling, s.awaitingReceipt = true, leg == nil
-	declarations, contested := p.declarations, p.anotherTalks(s)
+	s.cancelling, s.awaitingReceipt, s.ambiguous = true, leg == nil, false
+	s.cancelledEmergency = emergency || s.cancelledEmergency && !s.confirmBy.IsZero()
+	s.before = p.notices
+	contested := p.anotherTalks(s)
 	p.cancelOn(leg, content, func(leg *client, response mcptt.Response) {
 		s.cancelling = false
+		p.noteStray(&s.strayCancel, response)
 		if !succeeded(response.Status) {
 			p.cancelFailed(s, emergency, alert, contested || p.anotherTalks(s), response)
 			return
 		}
+		s.cancelUnheard = s.cancelUnheard || emergency && p.core.now.Before(s.strayRaise)
 		pending := response.Warning == warnInfoPending || s.awaitingReceipt
 		if response.Warning == warnInfoPending && leg != nil {
 			p.awaitInfo(leg, s)
@@ -47,11 +54,10 @@ func (p *participating) sendCancel(s *standing, leg *client) {
 			s.confirmBy = p.core.now.Add(confirmationWait)
 		}
 		if emergency && s.emergency.server != aware {
-			p.emergencyCancelled(s, leg != nil, pending, p.declarations != declarations)
+			p.emergencyCancelled(s, leg != nil, pending, p.notices.declarations != s.before.declarations)
 		}
 		if alert && s.alert.server != aware {
-			s.alert.server = unaware
-			p.saveClaim(s, &s.alert)
+			p.withdrawn(s, &s.alert)
 			if !pending {
 				p.move(&s.mea, mea1, s.radio)
 			}
@@ -73,16 +79,14 @@ func (p *participating) emergencyCancelled(s *standing, byInvite, pending, cross
 	p.leaveGroupEmergency(s)
 	switch {
 	case crossed:
+		p.doubtful = p.doubtful || !pending
 	case !pending && byInvite:
 		p.groupEmergencyEnded(s.radio.id)
-	case byInvite:
-		p.move(&p.meg, meg1, user{})
 	}
 }
 
 func (p *participating) leaveGroupEmergency(s *standing) {
-	s.emergency.server = unaware
-	p.saveClaim(s, &s.emergency)
+	p.withdrawn(s, &s.emergency)
 	p.move(&s.megc, megc1, s.radio)
 	if p.declared[s.radio.id] != nil {
 		delete(p.declared, s.radio.id)
@@ -91,7 +95,7 @@ func (p *participating) leaveGroupEmergency(s *standing) {
 }
 
 func (p *participating) cancelFailed(s *standing, emergency, alert, contested bool, response mcptt.Response) {
-	s.awaitingReceipt = false
+	s.awaitingReceipt, s.cancelUnheard = false, s.cancelUnheard || unanswered(response)
 	s.cancelRetry.later(p.core.now, response.RetryAfter, emergencyRetry)
 	p.moveFrom(&p.meg, meg3, meg2, user{})
 	if s.alert.delivered {
@@ -100,7 +104,7 @@ func (p *participating) cancelFailed(s *standing, emergency, alert, contested bo
 		p.moveFrom(&s.mea, mea4, mea1, s.radio)
 	}
 	// Step 7a refuses a cancel only while another user in emergency is talking.
-	s.cancelAfterTalk = emergency && contested && response.Status == statusForbidden
+	s.cancelAfterTalk = emergency && response.Status == statusForbidden && (contested || p.mayBeContested(s))
 	if s.cancelAfterTalk || p.curable(s.radio, response) {
 		p.note(about(Retrying, s.radio).with("cancel: " + describe(response)))
 		return
@@ -108,20 +112,31 @@ func (p *participating) cancelFailed(s *standing, emergency, alert, contested bo
 	if emergency {
 		p.cancelRefused(s, &s.emergency, response)
 	}
-	if alert {
+	// An alert that the refusal does not speak of is then cancelled by itself.
+	if alert && (!emergency || response.Info.Alert == mcptt.True && s.emergency.wanted) {
 		p.cancelRefused(s, &s.alert, response)
 	}
 }
 
+// mayBeContested counts a refusal, and reports whether a talker whom we have not heard could be its cause.
+func (p *participating) mayBeContested(s *standing) bool {
+	s.refusals++
+	others := len(p.declared) > 0 || len(p.standings) > 1
+	return others && s.refusals < cancelTries
+}
+
 // cancelRefused gives up a cancel. A claim that the server never confirmed is not there to stand.
+// Nor, perhaps, is an emergency that an earlier try has ended: the server refuses the cancel of one who has none.
 func (p *participating) cancelRefused(s *standing, c *claim, response mcptt.Response) {
 	switch {
 	case c.wanted:
-	case c.delivered:
+	case c.delivered && (c != &s.emergency || !s.cancelUnheard):
 		p.reinstate(s, c, describe(response))
+	case c == &s.emergency:
+		p.leaveGroupEmergency(s)
+		p.doubtful = true
 	default:
-		c.server = unaware
-		p.saveClaim(s, c)
+		p.withdrawn(s, c)
 	}
 }
 
@@ -149,7 +164,11 @@ func (p *participating) sendPerilCancel(s *standing, leg *client) {
 
 // unconfirmed settles what an INFO or a receipt that never came would have settled.
 func (p *participating) unconfirmed(s *standing) {
+	if s.ambiguous && s.awaitingReceipt && s.alert.idle() {
+		s.alert.server = perhaps // the only receipt may have been a refusal, so we ask again
+	}
 	s.confirmBy, s.awaitingReceipt = time.Time{}, false
+	p.doubtful = p.doubtful || s.cancelledEmergency
 	for leg, waiting := range p.awaitingInfo {
 		p.awaitingInfo[leg] = without(waiting, s)
 	}

@@ -32,8 +32,9 @@ func (p *participating) addressee(info mcptt.Info) *standing {
 func (p *participating) learn(content mcptt.Content) {
 	info := content.Info
 	who, where := p.whoIs(info.CallingUser), fixOf(content.Location, p.core.now)
+	s := p.standings[who.id]
 	switch {
-	case info.Alert == mcptt.True && who.id != "" && p.standings[who.id] == nil:
+	case info.Alert == mcptt.True && who.id != "" && (s == nil || s.alert.idle()):
 		p.openAlert(who, where, "")
 	case info.Alert == mcptt.False && info.Emergency != mcptt.True:
 		// Beside emergency-ind true it only means that no alert was asked for.
@@ -42,7 +43,7 @@ func (p *participating) learn(content mcptt.Content) {
 	switch {
 	case info.Emergency == mcptt.True:
 		p.groupEmergencyStands()
-		if who.id != "" && p.standings[who.id] == nil {
+		if who.id != "" && (s == nil || s.emergency.idle()) {
 			p.enterEmergency(who, where)
 		}
 	case info.Emergency == mcptt.False:
@@ -58,7 +59,7 @@ func (p *participating) learn(content mcptt.Content) {
 }
 
 func (p *participating) groupEmergencyStands() {
-	p.declarations++
+	p.notices.declarations++
 	p.move(&p.meg, meg2, user{})
 	p.perilEnded("the group's emergency")
 }
@@ -67,22 +68,28 @@ func (p *participating) groupEmergencyStands() {
 // exceptions: one that the server has yet to confirm, and any that another radio's cancel ended as a side effect.
 func (p *participating) groupEmergencyEnded(by string) {
 	byRadio := p.whoIs(by).isRadio()
-	if !byRadio {
-		p.cancellations++
-	}
+	p.notices.endings++
 	p.move(&p.meg, meg1, user{})
 	for _, id := range keysOf(p.declared) {
 		p.leaveEmergency(id, cmp.Or(by, p.settings.Home))
 	}
 	for _, s := range inOrder(p.standings) {
 		c := &s.emergency
+		c.crossed = s.call.busy
 		if s.call.busy || c.server == unaware || c.wanted && !c.delivered {
 			continue
 		}
 		p.move(&s.megc, megc1, s.radio)
-		if byRadio && c.wanted {
+		switch {
+		case !c.wanted:
+			// Our own cancel goes on if a stray request could raise it again.
+			if c.server == aware || !p.unsettled(s) {
+				p.withdrawn(s, c)
+			}
+		case byRadio, by == "" && c.server == perhaps:
 			c.server = perhaps
-		} else {
+			p.saveClaim(s, c)
+		default:
 			p.lapse(s, c, EmergencyCancelled, by)
 		}
 	}
@@ -105,9 +112,13 @@ func (p *participating) perilEnded(by string) {
 // alertEnded applies the cancel of a user's alert. The echo of our own radio's cancel may be old, and is passed over.
 func (p *participating) alertEnded(id, by string) {
 	p.closeAlert(id, cmp.Or(by, p.settings.Home))
-	if s := p.standings[id]; s != nil && by != id && s.alert.delivered && s.alert.server != unaware {
+	switch s := p.standings[id]; {
+	case s == nil || by == id || !s.alert.wanted:
+	case s.alert.held():
 		p.move(&s.mea, mea1, s.radio)
 		p.lapse(s, &s.alert, AlertCancelled, by)
+	default:
+		s.alert.crossed = true
 	}
 }
 
@@ -121,13 +132,16 @@ func (p *participating) informed(leg *client, info mcptt.Info) {
 	if s != nil {
 		p.awaitingInfo[leg], s.confirmBy = without(waiting, s), time.Time{}
 		p.alertOutcome(s, info.Alert)
+		p.doubtful = p.doubtful || s.cancelledEmergency && p.notices.endings != s.before.endings
+	} else {
+		p.doubtful = true // it is late, and may be out of date
 	}
 	if info.ImminentPeril == mcptt.False {
 		p.perilEnded(p.settings.Home)
 	}
 	if info.Emergency == mcptt.True || info.OutstandingEmergency == mcptt.True {
 		p.groupEmergencyStands()
-	} else if s != nil && p.meg == meg1 && s.megc == megc1 {
+	} else if s != nil && p.meg != meg2 && s.megc == megc1 {
 		p.groupEmergencyEnded(s.radio.id)
 	}
 }
@@ -151,27 +165,30 @@ func (p *participating) alertOutcome(s *standing, alert mcptt.Flag) {
 
 // receipt takes the receipt of a cancel. That of the alert itself adds nothing to its 2xx.
 func (p *participating) receipt(s *standing, info mcptt.Info) {
+	if info.Alert == mcptt.True && info.Emergency == mcptt.Absent && s.unreceipted > 0 {
+		s.unreceipted, s.ambiguous = s.unreceipted-1, s.awaitingReceipt
+		return
+	}
 	if !s.awaitingReceipt {
 		return
 	}
+	if info.Emergency == mcptt.False && p.notices.declarations != s.before.declarations ||
+		info.Emergency == mcptt.True && p.notices.endings != s.before.endings {
+		p.doubtful = true
+	}
+	// A receipt may be that of an earlier cancel, so it is the 2xx that says a claim is withdrawn.
 	switch {
 	case info.Alert == mcptt.False:
 		s.awaitingReceipt, s.confirmBy = false, time.Time{}
-		p.move(&s.mea, mea1, s.radio)
-		p.lapse(s, &s.alert, AlertCancelled, s.cancelledBy)
-	case info.Alert == mcptt.True && info.Emergency == mcptt.Absent:
-		// This may be the late receipt of the alert itself, so the cancel's own is still awaited.
-		p.alertOutcome(s, info.Alert)
+		p.moveFrom(&s.mea, mea4, mea1, s.radio)
 	default:
 		s.awaitingReceipt, s.confirmBy = false, time.Time{}
 		p.alertOutcome(s, info.Alert)
 	}
 	switch {
 	case info.Emergency == mcptt.False:
-		p.leaveGroupEmergency(s)
 		p.groupEmergencyEnded(s.radio.id)
 	case info.Emergency == mcptt.True && info.OutstandingEmergency == mcptt.True:
-		p.leaveGroupEmergency(s)
 		p.groupEmergencyStands()
 	case info.Emergency == mcptt.True:
 		p.groupEmergencyStands()
@@ -181,15 +198,17 @@ func (p *participating) receipt(s *standing, info mcptt.Info) {
 
 // emergencyKept takes a receipt that says that the emergency's cancel was refused.
 func (p *participating) emergencyKept(s *standing) {
-	if s.emergency.wanted || !s.emergency.delivered {
-		return
-	}
-	s.emergency.server = aware
-	p.move(&s.megc, megc3, s.radio)
-	if s.cancelAfterTalk = p.anotherTalks(s); s.cancelAfterTalk {
+	switch c := &s.emergency; {
+	case c.wanted:
+	case p.anotherTalks(s) || p.mayBeContested(s):
+		c.server, s.cancelAfterTalk = aware, true
+		p.move(&s.megc, megc3, s.radio)
 		s.cancelRetry.later(p.core.now, 0, emergencyRetry)
-		p.saveClaim(s, &s.emergency)
-	} else {
-		p.reinstate(s, &s.emergency, "the server keeps the emergency")
+		p.saveClaim(s, c)
+	case c.delivered && !s.cancelUnheard:
+		p.move(&s.megc, megc3, s.radio)
+		p.reinstate(s, c, "the server keeps the emergency")
+	default:
+		p.doubtful = true
 	}
 }

@@ -14,6 +14,7 @@ func (p *participating) requestCall(s *standing, leg *client, content mcptt.Cont
 	s.call.busy = true
 	answered := func(leg *client, response mcptt.Response) {
 		s.call.busy = false
+		p.noteStray(&s.strayRaise, response)
 		if succeeded(response.Status) {
 			s.call.retry = retry{}
 			if response.Warning == warnInfoPending {
@@ -54,23 +55,19 @@ func (p *participating) sendEmergency(s *standing, leg *client) {
 	}
 	p.moveFrom(&s.megc, megc1, megc2, radio)
 	if newAlert {
-		s.alert.server = perhaps
+		s.alert.server, s.alert.crossed = perhaps, false
 		p.move(&s.mea, mea2, radio)
 	}
 	if p.meg != meg2 {
 		p.move(&p.meg, meg4, user{})
 	}
-	s.emergency.server = perhaps
-	cancellations := p.cancellations
+	s.emergency.server, s.emergency.crossed = perhaps, false
 	p.requestCall(s, leg, content, func(_ *client, response mcptt.Response) {
 		if !succeeded(response.Status) {
 			p.emergencyFailed(s, newAlert, response)
 			return
 		}
 		p.emergencyGranted(s)
-		if p.cancellations != cancellations {
-			s.emergency.server = perhaps // a cancel crossed it, and only asking again settles which came first
-		}
 		if newAlert {
 			s.reported = where
 			if response.Warning != warnInfoPending {
@@ -81,6 +78,7 @@ func (p *participating) sendEmergency(s *standing, leg *client) {
 }
 
 func (p *participating) emergencyGranted(s *standing) {
+	p.notices.declarations++
 	p.move(&p.meg, meg2, user{})
 	p.move(&s.megc, megc3, s.radio)
 	p.perilEnded("the group's emergency")
@@ -107,18 +105,20 @@ func (p *participating) sendAlert(s *standing) {
 	content.Info.Alert, content.Info.Organisation = mcptt.True, p.core.settings.Organisation
 	update := s.alert.server == aware
 	if !update {
-		s.alert.server = perhaps
+		s.alert.server, s.alert.crossed = perhaps, false
 		p.move(&s.mea, mea2, s.radio)
 	}
 	s.note.busy = true
+	s.unreceipted++
 	p.message(content, func(response mcptt.Response) {
 		s.note.busy = false
+		p.noteStray(&s.strayRaise, response)
 		if succeeded(response.Status) {
 			s.note.retry, s.reported = retry{}, where
-			if s.alert.server != unaware || s.alert.wanted {
+			if !update {
 				p.alertGranted(s)
-			} else if update {
-				s.alert.server = perhaps // the update crossed a dispatcher's cancel, and may have reopened the alert
+			} else if s.alert.wanted {
+				p.saveClaim(s, &s.alert)
 			}
 			return
 		}
@@ -138,7 +138,9 @@ func (p *participating) sendAlert(s *standing) {
 }
 
 func (p *participating) alertGranted(s *standing) {
-	p.move(&s.mea, mea3, s.radio)
+	if s.alert.wanted || s.alert.stale() {
+		p.move(&s.mea, mea3, s.radio)
+	}
 	p.confirm(s, &s.alert, AlertDelivered)
 }
 

@@ -26,6 +26,8 @@ type Record struct {
 	Refused   bool `json:"refused,omitempty"`
 	// Withdrawn is a cancel that has yet to take effect at the controlling function.
 	Withdrawn bool `json:"withdrawn,omitempty"`
+	// Unsettled is a claim that was delivered, but has to be stated again.
+	Unsettled bool `json:"unsettled,omitempty"`
 	// Moved is a position that has yet to be delivered.
 	Moved bool `json:"moved,omitempty"`
 

@@ -149,7 +149,8 @@ func (c *Core) forget(d *dialog) {
 // send sends a request. Its responses go to then, which may be nil, and the task is settled after each.
 func (c *Core) send(t *task, request mcptt.Send, then func(mcptt.Response)) {
 	request.ID = mcptt.RequestID(c.newName("r"))
-	c.emit(ToPeer{Command: request})
+	// A cancel waits for the disk, or a crash would bring back as delivered what the other side has ended.
+	c.emit(ToPeer{Command: request, AfterSave: cancels(request.Info)})
 	if then == nil {
 		return
 	}
@@ -164,6 +165,10 @@ func (c *Core) send(t *task, request mcptt.Send, then func(mcptt.Response)) {
 		then(response)
 		t.touch()
 	}
+}
+
+func cancels(info mcptt.Info) bool {
+	return info.Emergency == mcptt.False || info.Emergency == mcptt.Absent && info.Alert == mcptt.False
 }
 
 // final passes on only the final response.

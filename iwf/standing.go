@@ -10,6 +10,8 @@ const (
 	alertPatience = 2 * time.Second
 	// confirmationWait is how long a promised INFO or receipt may take.
 	confirmationWait = 3 * time.Second
+	// newPressGap is the silence after which an alarm is a new press, and no longer a repeat.
+	newPressGap = 30 * time.Second
 )
 
 // knowledge is whether the controlling function holds one of our claims.
@@ -31,11 +33,21 @@ type claim struct {
 	refused   bool
 	delivered bool
 	since     time.Time
+	// renewed is a new press that the server has yet to confirm. Like a new claim, it outlives an older cancel.
+	renewed bool
+	// crossed says that a cancel arrived during our request, and only asking again settles which came first.
+	crossed bool
+	// shaky says that a stray request may undo the server's last answer.
+	shaky bool
 }
+
+// held reports whether the server has confirmed the radio's latest wish for the claim.
+func (c *claim) held() bool { return c.delivered && !c.renewed }
 
 func (c *claim) stands() bool { return c.wanted && !c.refused }
 func (c *claim) owed() bool   { return c.stands() && c.server != aware }
 func (c *claim) stale() bool  { return !c.wanted && c.server != unaware }
+func (c *claim) idle() bool   { return !c.wanted && c.server == unaware }
 
 // lane lets one request of a kind be under way at a time.
 type lane struct {
@@ -61,6 +73,19 @@ type standing struct {
 	// confirmBy is when to stop waiting for an INFO or a receipt. awaitingReceipt says that one may yet come.
 	confirmBy       time.Time
 	awaitingReceipt bool
+	// unreceipted counts the alert MESSAGEs whose receipt may yet come, and would look like a cancel's refusal.
+	// ambiguous says that such a receipt came during a cancel.
+	unreceipted int
+	ambiguous   bool
+	// refusals counts the refusals of the present cancel. cancelUnheard says that one try may have taken effect.
+	refusals      int
+	cancelUnheard bool
+	// cancelledEmergency says that the last cancel was of the emergency, and before counts the notices until then.
+	cancelledEmergency bool
+	before             tally
+	// strayRaise and strayCancel are until when an unanswered request may still arrive.
+	strayRaise, strayCancel time.Time
+	lastAlarm               time.Time
 
 	// reported is the position last delivered with the alert, and stored the one last saved.
 	reported, stored fix
@@ -112,13 +137,22 @@ func (p *participating) radioAlarms(radio user, reason string) bool {
 	if p.perRadio() {
 		p.affiliateHeard(radio)
 	}
-	p.raiseAlert(p.standingOf(radio), reason)
+	s := p.standingOf(radio)
+	if s.alert.stands() && p.since(s.lastAlarm) >= newPressGap {
+		// A dispatcher may have cancelled the former alert, with the news still on its way.
+		s.alert.renewed, s.alert.server = true, perhaps
+		p.saveClaim(s, &s.alert)
+	}
+	s.lastAlarm = p.core.now
+	p.raiseAlert(s, reason)
 	return true
 }
 
 func (p *participating) raiseAlert(s *standing, reason string) {
 	if !s.alert.wanted {
 		s.reason, s.reported, s.nextMove, s.awaitingReceipt = reason, fix{}, time.Time{}, false
+		s.lastAlarm = p.core.now
+		p.forgetCopy(s)
 		p.announce(s.radio, false)
 		p.core.poll(s.radio)
 	}
@@ -167,6 +201,13 @@ func (p *participating) adopt(s *standing) {
 	}
 	if known := p.alerts[s.radio.id]; known != nil && s.alert.server == unaware {
 		s.alert = claim{kind: ownAlertRecord, wanted: true, server: aware, since: known.since}
+		p.forgetCopy(s)
+	}
+}
+
+// forgetCopy drops the server's report of a radio's alert, whose place the radio's own claim takes.
+func (p *participating) forgetCopy(s *standing) {
+	if p.alerts[s.radio.id] != nil {
 		delete(p.alerts, s.radio.id)
 		p.erase(alertRecord, s.radio.id)
 	}
@@ -178,6 +219,7 @@ func (p *participating) retract(s *standing, c *claim, kind Kind) {
 		return
 	}
 	c.wanted, s.cancelRetry, s.cancelAfterTalk = false, retry{}, false
+	c.renewed, s.refusals = false, 0
 	p.note(about(kind, s.radio).by(s.cancelledBy).lasting(p.since(c.since)))
 	if c == &s.alert {
 		p.announce(s.radio, true)
@@ -187,7 +229,10 @@ func (p *participating) retract(s *standing, c *claim, kind Kind) {
 
 // lapse ends a claim that the server has ended.
 func (p *participating) lapse(s *standing, c *claim, kind Kind, by string) {
-	c.server, s.cancelledBy = unaware, cmp.Or(by, p.settings.Home)
+	if c != &s.peril && (c.server != aware || p.unsettled(s)) {
+		p.doubtful = true // a request of ours may have raised it again
+	}
+	c.server, c.shaky, s.cancelledBy = unaware, false, cmp.Or(by, p.settings.Home)
 	if c.wanted {
 		p.retract(s, c, kind)
 	} else {
@@ -198,17 +243,29 @@ func (p *participating) lapse(s *standing, c *claim, kind Kind, by string) {
 // reinstate takes back a cancel that the server refused: the claim still stands there, and so it does here.
 func (p *participating) reinstate(s *standing, c *claim, why string) {
 	p.note(about(CancelRefused, s.radio).by(p.settings.Home).with(why))
-	c.wanted, c.server, c.delivered = true, aware, true
+	c.wanted, c.server, c.delivered, c.shaky = true, aware, true, false
 	p.saveClaim(s, c)
 }
 
 // confirm records that the server has a claim.
 func (p *participating) confirm(s *standing, c *claim, kind Kind) {
-	c.server = aware
+	if c.idle() {
+		return // it lapsed while the request was under way
+	}
+	c.server, c.renewed, c.shaky = aware, false, p.core.now.Before(s.strayCancel)
+	if c.crossed {
+		c.server, c.crossed = perhaps, false
+	}
 	if !c.delivered && kind != "" {
 		p.note(about(kind, s.radio).lasting(p.since(c.since)))
 	}
 	c.delivered = true
+	p.saveClaim(s, c)
+}
+
+// withdrawn records that the server no longer has a claim.
+func (p *participating) withdrawn(s *standing, c *claim) {
+	c.server, c.shaky = unaware, p.core.now.Before(s.strayRaise)
 	p.saveClaim(s, c)
 }
 
@@ -223,13 +280,14 @@ func (p *participating) reject(s *standing, c *claim, kind Kind, why string) {
 }
 
 func (p *participating) saveClaim(s *standing, c *claim) {
-	if !c.wanted && c.server == unaware {
+	if c.idle() && !c.shaky {
 		p.erase(c.kind, s.radio.id)
 		return
 	}
 	where := p.core.whereIs(s.radio)
 	record := recordOf(c.kind, s.radio, c.since, where)
-	record.Reason, record.Delivered, record.Refused, record.Withdrawn = s.reason, c.delivered, c.refused, !c.wanted
+	record.Reason, record.Delivered, record.Refused, record.Withdrawn = s.reason, c.held(), c.refused, !c.wanted
+	record.Unsettled = c.shaky || c.server == perhaps && c.delivered
 	if c == &s.alert {
 		s.stored, record.Moved = where, where.Position != s.reported.Position
 	}
@@ -257,9 +315,15 @@ func (p *participating) restoreClaim(record Record) {
 	}
 	for _, c := range s.claims() {
 		if c.kind == record.Kind && c.delivered {
-			c.server, *machine = aware, granted
+			*machine = granted
+			if !record.Unsettled && !record.Withdrawn {
+				c.server = aware
+			}
 		}
 	}
+	// The former run may have had any request under way.
+	s.cancelUnheard = s.cancelUnheard || record.Withdrawn
+	s.unreceipted++
 	if p.raisedBy(s.radio.id) {
 		s.mes = mesSet
 	}
@@ -274,26 +338,30 @@ func (p *participating) pursue(s *standing) {
 		p.note(about(AlertMoved, s.radio).at(where))
 		p.saveClaim(s, &s.alert)
 	}
+	p.recheck(s)
 	if !s.cancelling {
 		p.pursueCall(s)
 		p.pursueAlert(s)
 		p.pursueCancel(s)
 	}
-	if !p.raisedBy(s.radio.id) && s.mea != mea4 {
+	if !p.raisedBy(s.radio.id) && s.mea != mea4 && !s.refusedForNow() {
 		p.move(&s.mes, mesClear, s.radio)
 	}
-	if s.finished() {
+	if s.finished() && !p.unsettled(s) {
 		delete(p.standings, s.radio.id)
 	}
 }
 
+// refusedForNow reports whether a cancel waits for another try after step 7a.
+func (s *standing) refusedForNow() bool { return s.cancelAfterTalk && s.emergency.stale() }
+
 func (s *standing) finished() bool {
 	for _, c := range s.claims() {
-		if c.wanted || c.server != unaware {
+		if !c.idle() || c.shaky {
 			return false
 		}
 	}
-	return !s.call.busy && !s.note.busy && !s.cancelling && s.confirmBy.IsZero()
+	return s.confirmBy.IsZero()
 }
 
 func (p *participating) pursueCall(s *standing) {
