@@ -112,8 +112,8 @@ func (p *participating) cancelFailed(s *standing, emergency, alert, contested bo
 	if emergency {
 		p.cancelRefused(s, &s.emergency, response)
 	}
-	// An alert that the refusal does not speak of is then cancelled by itself.
-	if alert && (!emergency || response.Info.Alert == mcptt.True && s.emergency.wanted) {
+	// Where the refusal may be about the emergency alone, the alert is then cancelled by itself.
+	if alert && (!emergency || response.Info.Alert == mcptt.True && s.emergency.wanted && s.refusals <= 1) {
 		p.cancelRefused(s, &s.alert, response)
 	}
 }
@@ -165,7 +165,7 @@ func (p *participating) sendPerilCancel(s *standing, leg *client) {
 // unconfirmed settles what an INFO or a receipt that never came would have settled.
 func (p *participating) unconfirmed(s *standing) {
 	if s.ambiguous && s.awaitingReceipt && s.alert.idle() {
-		s.alert.server = perhaps // the only receipt may have been a refusal, so we ask again
+		s.alert.server, s.askedAgain = perhaps, true // the only receipt may have been a refusal
 	}
 	s.confirmBy, s.awaitingReceipt = time.Time{}, false
 	p.doubtful = p.doubtful || s.cancelledEmergency

@@ -165,8 +165,8 @@ func (p *participating) alertOutcome(s *standing, alert mcptt.Flag) {
 
 // receipt takes the receipt of a cancel. That of the alert itself adds nothing to its 2xx.
 func (p *participating) receipt(s *standing, info mcptt.Info) {
-	if info.Alert == mcptt.True && info.Emergency == mcptt.Absent && s.unreceipted > 0 {
-		s.unreceipted, s.ambiguous = s.unreceipted-1, s.awaitingReceipt
+	if info.Alert == mcptt.True && info.Emergency == mcptt.Absent && (s.unreceipted > 0 || !s.askedAgain) {
+		s.unreceipted, s.ambiguous = max(s.unreceipted-1, 0), s.awaitingReceipt
 		return
 	}
 	if !s.awaitingReceipt {

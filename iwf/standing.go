@@ -74,9 +74,9 @@ type standing struct {
 	confirmBy       time.Time
 	awaitingReceipt bool
 	// unreceipted counts the alert MESSAGEs whose receipt may yet come, and would look like a cancel's refusal.
-	// ambiguous says that such a receipt came during a cancel.
-	unreceipted int
-	ambiguous   bool
+	// ambiguous says that such a receipt came during a cancel, and askedAgain that the cancel was then repeated.
+	unreceipted           int
+	ambiguous, askedAgain bool
 	// refusals counts the refusals of the present cancel. cancelUnheard says that one try may have taken effect.
 	refusals      int
 	cancelUnheard bool
@@ -219,7 +219,7 @@ func (p *participating) retract(s *standing, c *claim, kind Kind) {
 		return
 	}
 	c.wanted, s.cancelRetry, s.cancelAfterTalk = false, retry{}, false
-	c.renewed, s.refusals = false, 0
+	c.renewed, s.refusals, s.askedAgain = false, 0, false
 	p.note(about(kind, s.radio).by(s.cancelledBy).lasting(p.since(c.since)))
 	if c == &s.alert {
 		p.announce(s.radio, true)
