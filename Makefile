@@ -3,8 +3,10 @@ export PATH := $(PATH):/usr/local/go/bin:/usr/sbin:/sbin
 FUZZTIME ?= 30s
 PACKAGES ?= ./...
 TESTFLAGS ?=
+SEEDS ?= 100000
+SEED ?= 0
 
-.PHONY: build demo test lint fuzz dist clean
+.PHONY: build demo test simulate lint fuzz dist clean
 .NOTPARALLEL:
 
 build:
@@ -18,6 +20,11 @@ demo: build
 test:
 	@scripts/setup.sh test
 	go test $(TESTFLAGS) $(PACKAGES)
+
+# SEED=N replays one seed, with its trace.
+simulate:
+	@scripts/setup.sh build
+	GOGC=800 go test ./internal/sim/world -count 1 -timeout 0 -v -run TestPromisesHold -seeds $(SEEDS) -seed $(SEED)
 
 lint:
 	@scripts/setup.sh build
