@@ -137,9 +137,12 @@ func (a *Agent) Command(command Command) {
 func (a *Agent) Reconfigure(settings Settings) { a.ua.Do(func() { a.configure(settings) }) }
 
 // Close sends what was commanded, ends every dialog, and waits for the peers' answers until ctx ends at most.
-// No event comes after it.
+// If ctx has ended already it sends nothing. No event comes after it.
 func (a *Agent) Close(ctx context.Context) {
 	a.closeOnce.Do(func() {
+		if ctx.Err() != nil {
+			a.ua.Close()
+		}
 		commanded := make(chan struct{})
 		a.ua.Do(func() {
 			a.closing = true
@@ -177,6 +180,9 @@ func (a *Agent) handle(event sipua.Event) {
 			a.log.Debug("MCPTT dialog ended", "call", d.call, "peer", d.peer.name, "reason", event.Reason)
 			a.forget(d)
 			a.notify(Ended{Dialog: d.id, Lost: event.Lost})
+			if event.Lost {
+				a.doubtPeer(d)
+			}
 		}
 	}
 }

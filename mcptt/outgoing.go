@@ -18,7 +18,7 @@ type sentRequest struct {
 	// heardBefore is the peer's count of messages when the request left.
 	heardBefore uint64
 	// done, if set, takes the place of the Response event for a request of the Agent's own.
-	done func()
+	done func(answered bool)
 	// conditional says that a PUBLISH bore SIP-If-Match.
 	conditional bool
 }
@@ -130,7 +130,7 @@ func (a *Agent) receiveResponse(response sipua.Response) {
 		d.callID = cmp.Or(d.callID, response.Headers.Get("Call-ID"))
 	}
 	if request.done != nil {
-		request.done()
+		request.done(response.Err == nil)
 		return
 	}
 	if d == nil && request.command.Method == Publish && request.peer.notePublished(request, response.Message) {

@@ -30,6 +30,8 @@ type peer struct {
 	heard     uint64
 	nextProbe *sipua.Timer
 	probing   bool
+	// witness is the dialog that the last probe verified.
+	witness *dialog
 
 	load      load
 	published map[publicationKey]*publication
@@ -102,7 +104,11 @@ func (a *Agent) probe(p *peer) {
 	p.probing = true
 	send := sipua.Send{Message: a.newRequest("OPTIONS", p.identity(Controlling))}
 	p.route(&send, min(requestPatience, max(a.settings.ProbeInterval, addressPatience)))
-	a.transmit(send, &sentRequest{peer: p, opening: true, done: func() { p.probing = false }})
+	a.transmit(send, &sentRequest{peer: p, opening: true, done: func(answered bool) {
+		if p.probing = false; answered {
+			a.askWitness(p)
+		}
+	}})
 }
 
 // noteOutcome learns from a response, real or made up, whether the peer is there and at which address.

@@ -9,7 +9,8 @@ func (a *Agent) renewSubscription(w *waitingRequest) {
 		return
 	}
 	request := &sentRequest{
-		command: Send{Method: Notify, Dialog: d.id, Content: *d.notified}, peer: d.peer, dialog: d, done: func() {},
+		command: Send{Method: Notify, Dialog: d.id, Content: *d.notified}, peer: d.peer, dialog: d,
+		done: func(bool) {},
 	}
 	a.transmit(a.compose(request), request)
 }

@@ -117,6 +117,25 @@ func (ua *UA) End(id DialogID) {
 	})
 }
 
+// Verify asks the peer whether it still has a dialog: by OPTIONS in a call, and by renewing a subscription of ours.
+// Ended follows if it has not, or does not answer. A dialog with a request under way is left to that request.
+func (ua *UA) Verify(id DialogID) {
+	ua.Do(func() {
+		d := ua.dialogs[id]
+		if d == nil || !d.confirmed || d.current != nil || len(d.queue) > 0 || d.unacked != nil {
+			return
+		}
+		request := Message{Method: "OPTIONS"}
+		if d.Method == "SUBSCRIBE" {
+			if !d.Caller {
+				return
+			}
+			request = d.subscription.request
+		}
+		ua.enqueue(d, &outgoing{Send: Send{Message: request}, done: func(*Message) {}})
+	})
+}
+
 // EndSaved ends a dialog that an earlier process gave to Options.Save.
 func (ua *UA) EndSaved(saved Dialog) {
 	// The last few requests may have left without reaching the disk.
