@@ -36,6 +36,8 @@ type process struct {
 	// wrap, if set, is put before the command line: "ip netns exec NAME", for example.
 	wrap []string
 	env  []string
+	// dial, if set, connects to the admin port.
+	dial func(ctx context.Context, network, address string) (net.Conn, error)
 
 	command *exec.Cmd
 	exited  chan struct{}
@@ -208,7 +210,7 @@ func (g *process) kill() {
 // get returns the body of a route, which must answer 200.
 func (g *process) get(path string) string {
 	g.t.Helper()
-	client := http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
+	client := http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true, DialContext: g.dial}}
 	response, err := client.Get("http://" + loopback(g.adminPort) + path)
 	if err != nil {
 		g.t.Fatal(err)

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -209,6 +210,22 @@ func (r *role) workout(ctx context.Context, unit lmr.Unit, pcm []int16, frames [
 		}
 	}
 	return nil
+}
+
+// workOutBoth gives both groups a workout at once, and ends their calls. Each round has a radio of its own.
+func (s twoRoles) workOutBoth(t *testing.T, round int) error {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
+	defer cancel()
+	pcm := syllables(2)
+	frames, outcomes := toIMBE(t, pcm), make(chan error, 2)
+	for _, r := range s.both() {
+		go func() {
+			err := errors.New("the admin port failed")
+			defer func() { outcomes <- err }()
+			err = cmp.Or(r.workout(ctx, r.unit+lmr.Unit(round%100), pcm, frames), r.hangUp())
+		}()
+	}
+	return errors.Join(<-outcomes, <-outcomes)
 }
 
 // hangUp ends the group's call from the MCPTT side.

@@ -1,9 +1,6 @@
 package e2e
 
 import (
-	"cmp"
-	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -14,7 +11,6 @@ import (
 	"time"
 
 	"crosspatch/internal/sim/server"
-	"crosspatch/lmr"
 )
 
 var soakTime = flag.Duration("soak", 0, "how long TestSoak goes on; it always makes two rounds")
@@ -59,23 +55,11 @@ func TestSoak(t *testing.T) {
 	t.Parallel()
 	s := startTwoRoles(t, server.Options{}, "talkgroups: {valley", "hang_time: 3s, talkgroups: {valley")
 	must(t, s.fire.peer.WaitAffiliated(soon(t), fireID))
-	pcm := syllables(2)
-	frames := toIMBE(t, pcm)
 	var samples []footprint
 	for began := time.Now(); len(samples) < 2 || time.Since(began) < *soakTime; {
-		ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
-		outcomes := make(chan error, 2)
-		for _, r := range s.both() {
-			go func() {
-				err := errors.New("the admin port failed")
-				defer func() { outcomes <- err }()
-				err = cmp.Or(r.workout(ctx, r.unit+lmr.Unit(len(samples)%100), pcm, frames), r.hangUp())
-			}()
-		}
-		if err := errors.Join(<-outcomes, <-outcomes); err != nil {
+		if err := s.workOutBoth(t, len(samples)); err != nil {
 			t.Errorf("round %d at %s: %v", len(samples)+1, time.Now().Format(time.TimeOnly), err)
 		}
-		cancel()
 		eventually(t, "every call, leg and spurt is freed", func() bool {
 			return s.metric("crosspatch_calls_active")+s.metric("crosspatch_media_legs")+s.metric("crosspatch_media_spurts") == 0
 		})

@@ -14,7 +14,11 @@ import (
 	"crosspatch/media/voice"
 )
 
-const phonePriority = 5
+const (
+	phonePriority = 5
+	// floorRepeat is T101.
+	floorRepeat = 500 * time.Millisecond
+)
 
 // Phone is an MCPTT user with one group, or one radio, selected. Every user answers calls automatically, whether or
 // not there is a Phone for them. Methods that send requests return the gateway's response, and a *RefusedError
@@ -199,7 +203,7 @@ func (p *Phone) Speak(ctx context.Context, pcm []int16) error {
 		return err
 	}
 	defer p.releaseFloor(c, turn)
-	if err := s.wait(ctx, "the floor", func() bool { return turn.granted || turn.err != nil }); err != nil {
+	if err := p.awaitFloor(ctx, c, turn); err != nil {
 		return err
 	}
 	p.play(c, turn, pcm)
@@ -231,6 +235,24 @@ func (p *Phone) askForFloor(turn *speech) (*call, error) {
 	}
 	c.speaking = turn
 	return c, nil
+}
+
+func (p *Phone) awaitFloor(ctx context.Context, c *call, turn *speech) error {
+	s := p.server
+	answered := func() bool { return turn.granted || turn.err != nil }
+	for {
+		try, cancel := context.WithTimeout(ctx, floorRepeat)
+		err := s.wait(try, "the floor", answered)
+		cancel()
+		if err == nil || ctx.Err() != nil {
+			return err
+		}
+		s.lock()
+		if !answered() && len(c.legs) > 0 {
+			s.sendFloor(c.legs[0], floor.Message{Type: floor.Request, Priority: phonePriority})
+		}
+		s.unlock()
+	}
 }
 
 func (p *Phone) play(c *call, turn *speech, pcm []int16) {

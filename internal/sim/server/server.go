@@ -1,6 +1,6 @@
 // Package server simulates an MCPTT server and its phones, for the demo, the benchmark and tests. It is the
 // controlling function of the groups that it owns, and the phones' participating function for all others.
-// It checks no rights and keeps no timers.
+// It checks no rights, and its only timer repeats a phone's floor request.
 package server
 
 import (
@@ -24,6 +24,9 @@ const gatewayPeer = "gateway"
 type Options struct {
 	// Listen defaults to a free UDP port on 127.0.0.1. Its host is an IP address, which media uses too.
 	Listen mcptt.Address
+	// Media is the address for speech and floor control, if not that host.
+	Media netip.Addr
+	TLS   mcptt.TLS
 	// Identity defaults to sip:cf@mcptt.example, and GatewayIdentity to sip:iwf@lmr.example.
 	Identity, GatewayIdentity string
 	// Gateway is the gateway's SIP address, if that is known already.
@@ -77,7 +80,7 @@ func New(options Options) (*Server, error) {
 	}
 	s.lock() // No event may be handled before s.agent is set.
 	defer s.unlock()
-	s.bridge, err = media.New(media.Options{Address: host, Log: options.Log, Notify: s.onMedia})
+	s.bridge, err = media.New(media.Options{Address: cmp.Or(options.Media, host), Log: options.Log, Notify: s.onMedia})
 	if err != nil {
 		return nil, fmt.Errorf("simulated server: %w", err)
 	}
@@ -96,6 +99,7 @@ func (s *Server) settings(gateway mcptt.Address) mcptt.Settings {
 	settings := mcptt.Settings{
 		Identity:   s.options.Identity,
 		Listen:     []mcptt.Address{s.options.Listen},
+		TLS:        s.options.TLS,
 		Priorities: mcptt.Priorities{Normal: "mcpttp.0", ImminentPeril: "mcpttp.10", Emergency: "mcpttp.15"},
 	}
 	if gateway != (mcptt.Address{}) {
@@ -114,8 +118,13 @@ func (s *Server) Address() mcptt.Address { return s.agent.Addresses()[0] }
 func (s *Server) SetGateway(address mcptt.Address) { s.agent.Reconfigure(s.settings(address)) }
 
 // Close ends every call and stops the server.
-func (s *Server) Close() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+func (s *Server) Close() { s.closeWithin(time.Second) }
+
+// Crash stops the server without a word to the gateway.
+func (s *Server) Crash() { s.closeWithin(0) }
+
+func (s *Server) closeWithin(limit time.Duration) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	defer cancel()
 	s.agent.Close(ctx)
 	s.bridge.Close()
