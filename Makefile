@@ -5,8 +5,11 @@ PACKAGES ?= ./...
 TESTFLAGS ?=
 SEEDS ?= 100000
 SEED ?= 0
+KILLS ?= 200
+LOSSY_ROUNDS ?= 25
+SOAK ?= 30m
 
-.PHONY: build demo test simulate lint fuzz dist clean
+.PHONY: build demo test simulate endurance lint fuzz dist clean
 .NOTPARALLEL:
 
 build:
@@ -25,6 +28,12 @@ test:
 simulate:
 	@scripts/setup.sh build
 	GOGC=800 go test ./internal/sim/world -count 1 -timeout 0 -v -run TestPromisesHold -seeds $(SEEDS) -seed $(SEED)
+
+# The long forms of three tests of the built binary, side by side. The one with packet loss needs root.
+endurance:
+	@scripts/setup.sh test
+	go test ./test/e2e -count 1 -timeout 0 -v -run 'TestKillLosesNoEmergency|TestTenPercentLoss|TestSoak' \
+		-kills $(KILLS) -lossy-rounds $(LOSSY_ROUNDS) -soak $(SOAK)
 
 lint:
 	@scripts/setup.sh build

@@ -90,7 +90,8 @@ func TestNoSocketTakesAStrangersPackets(t *testing.T) {
 			t.Errorf("%s is %v; want %v", series, s.metric(series), want)
 		}
 	}
-	if view := s.rescue.view(); !isCalm(view) || view.Talker != "" || s.metric(`crosspatch_voice_frames_total{event="in"}`) != 0 {
+	view := s.rescue.view()
+	if !isCalm(view) || view.Talker != "" || s.metric(`crosspatch_voice_frames_total{event="in"}`) != 0 {
 		t.Errorf("a stranger was heard: %+v", view)
 	}
 	expectStatus(t, dialFrom(t, "tcp", "127.0.0.1", s.sipPort), "MESSAGE", raisesAlert, 200)
@@ -134,4 +135,11 @@ func TestSDPCannotAimMediaOutsideThePeersNetworks(t *testing.T) {
 
 	s.reload(s.yaml(s.fire.peer.Address().String(), "county: {", "county: {media_networks: [127.0.0.8/30], "))
 	expectSyllables(t, got(s.rescue.radioTalks(soon(t), call)).orFail(t).PCM, 1)
+}
+
+func TestAnAdminPortOffLoopbackNeedsAToken(t *testing.T) {
+	t.Parallel()
+	g := newGateway(t)
+	g.configure(county("udp://"+loopback(freePort(t))) + "admin: {listen: 192.0.2.1:9379}")
+	expectRefusalToStart(t, g, "token")
 }

@@ -74,7 +74,8 @@ func TestAlertsWaitForADeadPeerAndRadiosStayPatched(t *testing.T) {
 		expectSyllables(t, fromAir(t, talk(station.Call{Unit: r.unit + 1}).Frames), 3)
 		must(t, r.alarm(soon(t), r.unit))
 		for _, latitude := range []float64{50, 51} {
-			if sent := talk(station.Call{Unit: r.unit, Position: lmr.Position{Latitude: latitude, Longitude: 1}}); !sent.Emergency {
+			sent := talk(station.Call{Unit: r.unit, Position: lmr.Position{Latitude: latitude, Longitude: 1}})
+			if !sent.Emergency {
 				t.Errorf("%s: the patch dropped the emergency flag", r.group)
 			}
 		}
@@ -120,10 +121,11 @@ func TestACallThatThePeerForgotIsSetUpAgain(t *testing.T) {
 				r.peer.Crash()
 				peer := s.revivePeer()
 				if !emergency { // an emergency's re-INVITE meets the 481 at once; otherwise a probe must
-					must(t, r.await("the dead leg is noticed", func(v iwf.GroupView) bool { return v.Participants == 0 }))
+					must(t, r.await("the leg is dropped", func(v iwf.GroupView) bool { return v.Participants == 0 }))
 				}
-				turn := got(r.radioTalks(soon(t), station.Call{Unit: 197, Frames: toIMBE(t, syllables(4)), Emergency: emergency}))
-				if heard := turn.orFail(t).PCM; n == 0 { // as controlling function the gateway does not hold speech for a latecomer
+				call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(4)), Emergency: emergency}
+				// The controlling role holds no speech for a member who joins in mid-turn.
+				if heard := got(r.radioTalks(soon(t), call)).orFail(t).PCM; r == s.fire {
 					expectSyllables(t, heard, 4)
 				}
 				if emergency {

@@ -77,7 +77,8 @@ func TestStateOfThisReleaseOpensWhole(t *testing.T) {
 	peer, silence := s.fire.peer, air.Silence(36)
 	must(t, s.fire.radios.Talk(soon(t), station.Call{Unit: 150, Talkgroup: 821, Frames: silence}))
 	must(t, s.fire.radios.Talk(soon(t), station.Call{
-		Unit: 197, Talkgroup: 819, Frames: silence, Emergency: true, Position: lmr.Position{Latitude: 51.5, Longitude: -0.12},
+		Unit: 197, Talkgroup: 819, Frames: silence, Emergency: true,
+		Position: lmr.Position{Latitude: 51.5, Longitude: -0.12},
 	}))
 	got(s.rescue.phone().Affiliate(soon(t))).orFail(t)
 	got(s.rescue.phone().Declare(soon(t), &sydney)).orFail(t)
@@ -129,7 +130,8 @@ func readState(t *testing.T, state []byte) (kinds []string, dialogs []sipua.Dial
 func expectWholeState(t *testing.T, state []byte) {
 	t.Helper()
 	kinds, dialogs, deadline := readState(t, state)
-	want := strings.Fields("affiliation alert call emergency owed own-alert own-emergency own-peril peril private-emergency state")
+	want := strings.Fields("affiliation alert call emergency owed own-alert own-emergency own-peril " +
+		"peril private-emergency state")
 	if !slices.Equal(kinds, want) || len(dialogs) == 0 || deadline.IsZero() {
 		t.Fatalf("the state has %d dialogs and the kinds %v; want %v", len(dialogs), kinds, want)
 	}

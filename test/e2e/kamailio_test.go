@@ -70,7 +70,9 @@ func TestCallsAndEmergenciesThroughKamailio(t *testing.T) {
 			must(t, peer.WaitAffiliated(soon(t), fireID))
 			must(t, s.workOutBoth(t, 0))
 
-			routed := []string{"routed INVITE from 127.0.0.1 over " + transport, "routed BYE from 127.0.0.2", "routed NOTIFY"}
+			routed := []string{
+				"routed INVITE from 127.0.0.1 over " + transport, "routed BYE from 127.0.0.2", "routed NOTIFY",
+			}
 			if digest {
 				routed = append(routed, "challenged INVITE", "challenged MESSAGE", "challenged PUBLISH")
 			}

@@ -66,7 +66,8 @@ func TestTenPercentLoss(t *testing.T) {
 		t.Cleanup(func() { ip("netns", "delete", name) })
 	}
 	// The MTU spares SIP from fragments, so that the rule sees each packet that crosses.
-	ip("-n", site, "link", "add", "name", "link", "mtu", "9000", "type", "veth", "peer", "name", "link", "mtu", "9000", "netns", far)
+	ip("-n", site, "link", "add", "name", "link", "mtu", "9000", "type", "veth",
+		"peer", "name", "link", "mtu", "9000", "netns", far)
 	for name, host := range hosts {
 		ip("-n", name, "address", "add", host+"/30", "dev", "link")
 		ip("-n", name, "link", "set", "dev", "link", "up")
@@ -74,9 +75,11 @@ func TestTenPercentLoss(t *testing.T) {
 		ip("netns", "exec", name, nft, lossRule)
 	}
 	t.Log(ip("netns", "exec", far, "env", siteVariable+"="+site, "CROSSPATCH_BINARY="+binary,
-		got(os.Executable()).orFail(t), "-test.v", "-test.run=^TestTenPercentLoss$", fmt.Sprint("-lossy-rounds=", *lossyRounds)))
+		got(os.Executable()).orFail(t), "-test.v", "-test.run=^TestTenPercentLoss$",
+		fmt.Sprint("-lossy-rounds=", *lossyRounds)))
 	for name, host := range hosts {
-		counts := regexp.MustCompile(`packets (\d+)`).FindAllStringSubmatch(ip("netns", "exec", name, nft, "list ruleset"), 2)
+		rules := ip("netns", "exec", name, nft, "list ruleset")
+		counts := regexp.MustCompile(`packets (\d+)`).FindAllStringSubmatch(rules, 2)
 		if t.Logf("%s of %s packets to %s were dropped", counts[1][1], counts[0][1], host); counts[1][1] == "0" {
 			t.Error("the link lost nothing")
 		}
@@ -122,7 +125,9 @@ func runUnderLoss(t *testing.T, site string) {
 	t.Cleanup(peer.Close)
 	s := newTwoRoles(t, g, peer)
 	for _, r := range s.both() {
-		r.radios = got(inNamespace(site, func() (*station.Station, error) { return station.Start(station.Options{}) })).orFail(t)
+		r.radios = got(inNamespace(site, func() (*station.Station, error) {
+			return station.Start(station.Options{})
+		})).orFail(t)
 		t.Cleanup(r.radios.Close)
 	}
 	s.run(s.yaml(peer.Address().String(), "[udp://SIP, tcp://SIP]", "["+gateway.String()+"]",
@@ -153,7 +158,9 @@ func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 
 		heard, tries := radioTalksUnderLoss(t, r, station.Call{Unit: unit, Frames: frames, Emergency: true})
 		framesUp, repeated = framesUp+heard, repeated+tries-1
-		must(t, r.await("the emergency is delivered", func(v iwf.GroupView) bool { return hasDelivered(v.Emergencies, radioUser(unit)) }))
+		must(t, r.await("the emergency is delivered", func(v iwf.GroupView) bool {
+			return hasDelivered(v.Emergencies, radioUser(unit))
+		}))
 		must(t, r.cancel(soon(t), unit))
 		must(t, r.await("the radio's cancel is done", isCalm))
 		eventually(t, "the cancel arrives", func() bool { return !ledger.has(radioUser(unit)) })
@@ -165,7 +172,7 @@ func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 			t.Errorf("round %d: the emergency flag was not on the air", round+1)
 		}
 		eventually(t, "the phone cancels", func() bool { return errorOf(phone.Cancel(soon(t))) == nil })
-		eventually(t, "the phone cancels its alert", func() bool { return errorOf(phone.CancelAlert(soon(t), "")) == nil })
+		eventually(t, "it cancels its alert", func() bool { return errorOf(phone.CancelAlert(soon(t), "")) == nil })
 		must(t, cmp.Or(r.await("the phone's cancel is done", isCalm), r.hangUp()))
 	}
 	spoken := *lossyRounds * loudFrames(pcm)
@@ -180,7 +187,7 @@ func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 // loudFrames counts the frames with speech in them, concealed ones included.
 func loudFrames(pcm []int16) (count int) {
 	for frame := range slices.Chunk(pcm, voice.Samples) {
-		if slices.Max(frame) > slices.Max(pcm)/4 {
+		if slices.Max(frame) > slices.Max(pcm)/8 {
 			count++
 		}
 	}

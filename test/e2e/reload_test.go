@@ -35,9 +35,12 @@ func TestCallsAndEmergenciesSurviveReloads(t *testing.T) {
 	must(t, s.fire.peer.WaitAffiliated(soon(t), fireID))
 	harbour := &role{s.process, s.fire.peer, startStation(t, station.Options{}), "hazmat", hazmatID, 822, 300}
 	larger := s.yaml(address,
-		"channels:", "limits: {rate: 500}\nchannels:\n  harbour: {driver: dfsi, station: "+harbour.radios.Addr().String()+"}",
-		"groups:", "groups:\n  hazmat: {id: "+hazmatID+", home: local, affiliation: static, members: ["+medic1+"], talkgroups: {harbour: 822}}",
-		"unit: 9002", "unit: 9012", "members: ["+medic1+"], talkgroups: {valley", "members: ["+medic1+", "+medic2+"], talkgroups: {valley")
+		"channels:", "limits: {rate: 500}\nchannels:\n"+
+			"  harbour: {driver: dfsi, station: "+harbour.radios.Addr().String()+"}",
+		"groups:", "groups:\n  hazmat: {id: "+hazmatID+", home: local, affiliation: static, "+
+			"members: ["+medic1+"], talkgroups: {harbour: 822}}",
+		"unit: 9002", "unit: 9012",
+		"members: ["+medic1+"], talkgroups: {valley", "members: ["+medic1+", "+medic2+"], talkgroups: {valley")
 
 	// A radio in emergency talks on fire, and a phone in emergency on rescue, all through the reloads.
 	ctx, frames, spoken := soon(t), toIMBE(t, syllables(12)), make(chan error, 2)
@@ -48,7 +51,9 @@ func TestCallsAndEmergenciesSurviveReloads(t *testing.T) {
 	}()
 	calls, connects := map[string]string{}, map[string]int{}
 	for _, r := range s.both() {
-		must(t, r.await("somebody talks", func(v iwf.GroupView) bool { return v.Talker != "" && v.Emergency && v.Call != "" }))
+		must(t, r.await("somebody talks", func(v iwf.GroupView) bool {
+			return v.Talker != "" && v.Emergency && v.Call != ""
+		}))
 		calls[r.group], connects[r.group] = r.view().Call, r.radios.State().Connects
 	}
 	if !s.reload(larger) {

@@ -128,7 +128,8 @@ func (r *role) cancel(ctx context.Context, unit lmr.Unit) error {
 }
 
 func (r *role) awaitAlert(unit lmr.Unit) error {
-	return r.await("the alert is delivered", func(v iwf.GroupView) bool { return hasDelivered(v.Alerts, radioUser(unit)) })
+	delivered := func(v iwf.GroupView) bool { return hasDelivered(v.Alerts, radioUser(unit)) }
+	return r.await("the alert is delivered", delivered)
 }
 
 func (r *role) awaitQuiet(ctx context.Context) error {
@@ -158,7 +159,9 @@ func (r *role) phoneTalks(ctx context.Context, pcm []int16) (air.Transmission, e
 	if err := r.phone().Speak(ctx, pcm); err != nil {
 		return air.Transmission{}, fmt.Errorf("%s: the phone could not speak: %w", r.group, err)
 	}
-	state, err := r.radios.Wait(ctx, func(s station.State) bool { return len(s.Transmissions) > before && s.Last().Ended })
+	state, err := r.radios.Wait(ctx, func(s station.State) bool {
+		return len(s.Transmissions) > before && s.Last().Ended
+	})
 	if err != nil {
 		return air.Transmission{}, fmt.Errorf("%s: the phone was not heard: %w", r.group, err)
 	}

@@ -61,7 +61,8 @@ func TestSoak(t *testing.T) {
 			t.Errorf("round %d at %s: %v", len(samples)+1, time.Now().Format(time.TimeOnly), err)
 		}
 		eventually(t, "every call, leg and spurt is freed", func() bool {
-			return s.metric("crosspatch_calls_active")+s.metric("crosspatch_media_legs")+s.metric("crosspatch_media_spurts") == 0
+			return s.metric("crosspatch_calls_active")+s.metric("crosspatch_media_legs")+
+				s.metric("crosspatch_media_spurts") == 0
 		})
 		samples = append(samples, s.footprint())
 	}

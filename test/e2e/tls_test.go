@@ -29,7 +29,9 @@ type authority struct {
 
 func newAuthority(t *testing.T) *authority {
 	a := &authority{t: t, dir: t.TempDir()}
-	a.certificate, a.key = a.sign("ca", &x509.Certificate{IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign})
+	a.certificate, a.key = a.sign("ca", &x509.Certificate{
+		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+	})
 	return a
 }
 
@@ -55,15 +57,17 @@ func (a *authority) sign(name string, template *x509.Certificate) (*x509.Certifi
 // issue writes a new certificate and key, over any of that name.
 func (a *authority) issue(name string) mcptt.TLS {
 	a.t.Helper()
-	a.sign(name, &x509.Certificate{IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, KeyUsage: x509.KeyUsageDigitalSignature})
+	a.sign(name, &x509.Certificate{
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, KeyUsage: x509.KeyUsageDigitalSignature,
+	})
 	stem := filepath.Join(a.dir, name)
 	return mcptt.TLS{Cert: stem + ".pem", Key: stem + ".key", CA: filepath.Join(a.dir, "ca.pem")}
 }
 
 // overTLS is the edit that makes the gateway listen on TLS alone, and ask for client certificates.
 func overTLS(files mcptt.TLS) []string {
-	return []string{"[udp://SIP, tcp://SIP]", fmt.Sprintf("[tls://SIP]\n  tls: {cert: %s, key: %s, ca: %s, require_client_cert: true}",
-		files.Cert, files.Key, files.CA)}
+	return []string{"[udp://SIP, tcp://SIP]", fmt.Sprintf(
+		"[tls://SIP]\n  tls: {cert: %s, key: %s, ca: %s, require_client_cert: true}", files.Cert, files.Key, files.CA)}
 }
 
 func TestTLSVerifiesBothWaysAndTakesRenewedCertificates(t *testing.T) {
@@ -76,7 +80,9 @@ func TestTLSVerifiesBothWaysAndTakesRenewedCertificates(t *testing.T) {
 	must(t, os.WriteFile(peerFiles.Key, got(os.ReadFile(forged.Key)).orFail(t), 0o600))
 
 	g := newGateway(t)
-	peer := startServer(t, g, server.Options{Listen: mcptt.Address{Transport: "tls", Host: "127.0.0.1"}, TLS: peerFiles})
+	peer := startServer(t, g, server.Options{
+		Listen: mcptt.Address{Transport: "tls", Host: "127.0.0.1"}, TLS: peerFiles,
+	})
 	peer.SetGateway(mcptt.Address{Transport: "tls", Host: "127.0.0.1", Port: uint16(g.sipPort)})
 	s := newTwoRoles(t, g, peer)
 	s.run(s.yaml(peer.Address().String(), append(overTLS(trusted.issue("gateway")), "mcptt:", quickProbes)...))
