@@ -29,6 +29,8 @@ type media struct {
 	address     netip.AddrPort
 	payloadType uint8
 	codec       string
+	// session is the ID in the o= line, or 0.
+	session int64
 }
 
 // parseMedia reads the first audio stream. It looks only at the lines it needs, in any order, because real equipment
@@ -36,6 +38,7 @@ type media struct {
 func parseMedia(sdp []byte) (media, error) {
 	var host netip.Addr
 	var stream []string
+	var session int64
 	names, inOther := map[string]string{}, false
 	for line := range bytes.Lines(sdp) {
 		key, value, _ := strings.Cut(strings.TrimSpace(string(line)), "=")
@@ -44,6 +47,10 @@ func parseMedia(sdp []byte) (media, error) {
 		case key == "m":
 			if inOther = stream != nil || len(words) < 4 || words[0] != "audio"; !inOther {
 				stream = words
+			}
+		case key == "o" && len(words) >= 2:
+			if id, err := strconv.ParseUint(words[1], 10, 63); err == nil {
+				session = int64(id)
 			}
 		case inOther:
 		case key == "c" && len(words) == 3:
@@ -66,7 +73,7 @@ func parseMedia(sdp []byte) (media, error) {
 			name = codecIMBE
 		}
 		if err == nil && isFullRate(name) {
-			return media{netip.AddrPortFrom(host.Unmap(), uint16(port)), uint8(payloadType), name}, nil
+			return media{netip.AddrPortFrom(host.Unmap(), uint16(port)), uint8(payloadType), name, session}, nil
 		}
 	}
 	return media{}, errNoFullRate

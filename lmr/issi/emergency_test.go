@@ -28,6 +28,25 @@ func TestOnlyTheFirstTalkerOfAnEmergencyCallIsInEmergency(t *testing.T) {
 	}
 }
 
+func TestASecondRadiosEmergencyBitIsReportedUnlessTurnedOff(t *testing.T) {
+	for name, turnedOff := range map[string]bool{"by default": false, "turned off": true} {
+		t.Run(name, func(t *testing.T) {
+			g, peer := startWithPeer(t, func(s *setup) {
+				if turnedOff {
+					s.EveryEmergencyBit = false
+				}
+			})
+			call := peer.Connect(rfss.Invitation{Talkgroup: fire, Emergency: true})
+			for _, unit := range []lmr.Unit{197, 201} {
+				call.Talk(rfss.Spurt{Unit: unit, Emergency: true, Frames: p25test.Numbered(1, 3)}, 0)
+			}
+			spurts := g.AwaitSpurts(2)
+			equal(t, "the first radio's emergency", spurts[0].Talk().Emergency, true)
+			equal(t, "the second radio's emergency", spurts[1].Talk().Emergency, !turnedOff)
+		})
+	}
+}
+
 func TestAnEmergencyWithoutSpeechIsAnAlarm(t *testing.T) {
 	for name, declare := range map[string]func(*rfss.RFSS){
 		"call":    func(r *rfss.RFSS) { r.Connect(rfss.Invitation{Talkgroup: fire, Emergency: true}) },
@@ -54,6 +73,7 @@ func TestOurOwnEmergencyIsNotReportedBackAndEndsWithItsCall(t *testing.T) {
 	for name, weServe := range map[string]bool{"home": false, "serving": true} {
 		t.Run(name, func(t *testing.T) {
 			g, peer := startWithPeer(t, func(s *setup) {
+				s.EveryEmergencyBit = false
 				if weServe {
 					serving(s)
 				}
@@ -86,4 +106,20 @@ func TestAmendRaisesBothSigns(t *testing.T) {
 		packet = call.Next(rfss.Progress)
 	}
 	equal(t, "the unit", packet.Unit, 9002)
+}
+
+// NIST's tool answers an upgrade with a new RTP port.
+func TestSpeechSentBeforeAnUpgradeMovedThePortIsSentAgain(t *testing.T) {
+	g, peer := startWithPeer(t)
+	call := peer.Connect(rfss.Invitation{Talkgroup: fire})
+	call.Next(rfss.HeartbeatQuery)
+	peer.SetPolicy(rfss.Policy{Deaf: true})
+	frames := p25test.Numbered(1, 6)
+	g.Command(lmr.Priority{Talkgroup: fire, Emergency: true})
+	g.Command(lmr.Transmit{ID: 1, Unit: 9001, Talkgroup: fire, Emergency: true, Voice: speechOf(frames)})
+	want := rfss.Spurt{TSN: 3, Unit: 9001, Emergency: true, Frames: frames}
+	equal(t, "the spurt at the old port", call.NextSpurt(), want)
+	call.MoveMedia()
+	peer.SetPolicy(rfss.Policy{})
+	equal(t, "the spurt at the new port", call.NextSpurt(), want)
 }

@@ -57,7 +57,7 @@ func (d *driver) newLeg(
 		dialog = sipua.DialogID(fmt.Sprint("leg-", d.serial))
 	}
 	l := &leg{call: c, peer: p, dialog: dialog, local: local, socket: socket, session: time.Now().Unix(), version: 1}
-	l.ours = media{advertised(socket, p), p25.PayloadType, d.Codec}
+	l.ours = media{address: advertised(socket, p), payloadType: p25.PayloadType, codec: d.Codec}
 	l.link = c.floor.AddLeg(ptt.LegOptions{
 		Master: master, SSRC: ssrc,
 		Write: func(packet ptt.Packet, datagram []byte) {
@@ -154,13 +154,18 @@ func (d *driver) connect(l *leg, theirs media) {
 		l.link.Watch()
 		return
 	}
+	before := l.remote
 	l.remote = theirs.address
 	if !d.mayCarryMedia(l.peer, l.remote.Addr()) {
 		d.Log.Warn("a peer's SDP names a host outside media_networks; using the peer's own address",
 			"peer", l.peer.name, "host", l.remote.Addr())
 		l.remote = netip.AddrPortFrom(l.peer.address.Addr(), l.remote.Port())
 	}
+	moved := l.link.Connected() && l.remote != before
 	l.link.Connect(theirs.payloadType)
+	if moved {
+		l.link.Resend()
+	}
 	d.advance(l.call)
 }
 
@@ -222,7 +227,11 @@ func (d *driver) invite(l *leg, m sipua.Message, emergency bool, then func(sipua
 
 // reinvite changes the priority of a leg.
 func (d *driver) reinvite(l *leg, emergency bool) {
+	l.link.KeepSent(true)
 	d.invite(l, sipua.Message{}, emergency, func(response sipua.Response) {
+		if response.Status >= 200 {
+			l.link.KeepSent(false)
+		}
 		if response.Status >= 300 {
 			d.Log.Warn("a peer refused a change of priority", "peer", l.peer.name, "emergency", emergency,
 				"status", response.String())

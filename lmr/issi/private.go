@@ -103,6 +103,8 @@ func (d *driver) receivePrivate(from *peer, request sipua.Request, called identi
 		refuse(refuseNoRTP)
 		return
 	}
+	// NIST's tool finds its private call by the session ID in the answer, and drops an answer that has another.
+	p.leg.session = cmp.Or(p.offered.session, p.leg.session)
 	p.manual = parameter(request.Message, "c-pref", "c-prf") == "1"
 	p.leg.link.Claim(emergency)
 	d.privates[p.pair] = p

@@ -1,6 +1,7 @@
 package issi
 
 import (
+	"strings"
 	"testing"
 
 	"crosspatch/internal/sim/rfss"
@@ -14,6 +15,16 @@ func (g *gateway) wantStep(count int, want lmr.Private) {
 	g.t.Helper()
 	want.Radio, want.User = 201, 9001
 	equal(g.t, "the step", p25test.AwaitEvents[lmr.Private](g.Host, count)[count-1], want)
+}
+
+func TestTheAnswerToAPrivateCallHasTheOffersSessionID(t *testing.T) {
+	g, peer := startWithPeer(t)
+	call := peer.Call(rfss.Invitation{Unit: 201, Target: 9001})
+	g.wantStep(1, lmr.Private{Step: lmr.Offer})
+	g.Command(step(lmr.Answer))
+	_, origin, _ := strings.Cut(string(sdpOf(call.Response())), "o=- ")
+	const scriptedSession = "1"
+	equal(t, "the session ID", strings.Fields(origin)[0], scriptedSession)
 }
 
 func TestARadioCallsAUser(t *testing.T) {

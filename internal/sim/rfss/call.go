@@ -37,6 +37,8 @@ type Call struct {
 	invitation        Invitation
 	socket            *net.UDPConn
 	media             netip.AddrPort
+	// ports counts the RTP ports that the call has had.
+	ports int
 	// master says that the RFSS decides the floor.
 	master, answered, ended, emergency bool
 
@@ -48,11 +50,25 @@ type Call struct {
 }
 
 func (r *RFSS) newCall(id string) *Call {
-	c := &Call{rfss: r, id: id, taken: map[int]bool{}}
-	c.socket = r.listen(func(data []byte, _ netip.AddrPort) { c.receive(data) })
+	c := &Call{rfss: r, id: id}
+	c.openMedia()
 	r.calls = append(r.calls, c)
 	return c
 }
+
+func (c *Call) openMedia() {
+	c.packets, c.taken, c.lastSpurt = nil, map[int]bool{}, 0
+	c.ports++
+	port := c.ports
+	c.socket = c.rfss.listen(func(data []byte, _ netip.AddrPort) {
+		if port == c.ports {
+			c.receive(data)
+		}
+	})
+}
+
+// MoveMedia takes a new RTP port for the next SDP. Whatever went, or still goes, to the old one is lost.
+func (c *Call) MoveMedia() { c.rfss.change(c.openMedia) }
 
 // Call sends an INVITE. Use Response for the outcome.
 func (r *RFSS) Call(invitation Invitation) (c *Call) {

@@ -58,6 +58,10 @@ type Leg struct {
 	wanted               time.Duration
 	reorder, beat, watch alarm
 
+	// sent holds the packets of speech since KeepSent, while keeping.
+	sent    []Packet
+	keeping bool
+
 	emergency legEmergency
 }
 
@@ -88,6 +92,18 @@ func (l *Leg) Connect(payloadType uint8) {
 		t.answer()
 	}
 	l.call.legConnected(l)
+}
+
+// KeepSent starts or stops keeping what is sent. The answer to a re-INVITE may show that it went to a dead port.
+func (l *Leg) KeepSent(keep bool) { l.keeping, l.sent = keep, nil }
+
+// Resend sends what was kept once more, to a far end that has moved.
+func (l *Leg) Resend() {
+	sent := l.sent
+	l.KeepSent(false)
+	for _, p := range sent {
+		l.send(p)
+	}
 }
 
 // Watch starts the wait for the far end's packets afresh. Connect does so too.
@@ -156,6 +172,11 @@ func (l *Leg) nextTSN() uint8 {
 func (l *Leg) send(p Packet) {
 	if !l.connected {
 		return
+	}
+	if l.keeping && (p.Kind == Start || p.Kind == Progress || p.Kind == End) {
+		if l.sent = append(l.sent, p); len(l.sent) > maxBacklog {
+			l.KeepSent(false)
+		}
 	}
 	l.sequence++
 	p.Sequence, p.Interval = l.sequence, uint8(l.call.Heartbeat/time.Second)
