@@ -57,6 +57,7 @@ func newRootCommand(protocols []lmr.Protocol) *cobra.Command {
 	})
 	root.AddCommand(
 		newCheckCommand(protocols),
+		newDecodeCommand(),
 		newDemoCommand(protocols),
 		newDoctorCommand(protocols),
 		newInitCommand(protocols),

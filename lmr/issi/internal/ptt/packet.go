@@ -124,6 +124,12 @@ func Parse(datagram []byte) (Packet, error) {
 	return p, nil
 }
 
+// ReadHeaderWord reports whether a block is a header word, and whether that names a cipher.
+func ReadHeaderWord(block p25.Block) (encrypted, ok bool) {
+	ok = block.Type == p25.BlockISSIHeader && len(block.Data) == headerWordOctets
+	return ok && p25.Algorithm(block.Data[headerAlgorithm]) != p25.Clear, ok
+}
+
 func (p Packet) marshal(header rtp.Header) []byte {
 	kind, tsn := byte(p.Kind), p.TSN<<1
 	if p.Muted {

@@ -35,7 +35,7 @@ func (t *talker) takeBlocks(p Packet) {
 	var frames []p25.Voice
 	var relayed []p25.Block
 	for _, block := range p.Blocks {
-		switch {
+		switch encrypted, isHeader := ReadHeaderWord(block); {
 		case block.Type == p25.BlockVoice:
 			frame, err := p25.ParseVoice(block.Data)
 			if err != nil {
@@ -43,8 +43,8 @@ func (t *talker) takeBlocks(p Packet) {
 				continue
 			}
 			frames = append(frames, frame)
-		case block.Type == p25.BlockISSIHeader && len(block.Data) == headerWordOctets:
-			s.cipher = p25.Algorithm(block.Data[headerAlgorithm]) != p25.Clear
+		case isHeader:
+			s.cipher = encrypted
 		case !block.Type.IsMakers():
 			c.Host.Count(lmr.UnknownFrame)
 			continue
