@@ -187,9 +187,9 @@ func (p *participating) reassert() {
 
 func (p *participating) saveState() {
 	now := [2]bool{p.meg == meg2 || p.meg == meg3, p.inPeril()}
-	switch {
-	case now == p.saved:
-	case now == [2]bool{}:
+	switch now {
+	case p.saved:
+	case [2]bool{}:
 		p.erase(stateRecord, "")
 	default:
 		p.save(Record{Kind: stateRecord, Emergency: now[0], Peril: now[1]})

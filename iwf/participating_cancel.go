@@ -26,13 +26,15 @@ func (p *participating) sendCancel(s *standing, leg *client) {
 	emergency, alert := s.emergency.stale(), s.alert.stale()
 	content := mcptt.Content{Info: p.info(s.radio.id), Location: p.core.whereIs(s.radio).routineReport()}
 	if emergency {
-		content.Info.Emergency, s.emergency.server = mcptt.False, perhaps
+		content.Info.Emergency = mcptt.False
+		p.ask(&s.emergency, s.strayRaise)
 		p.moveFrom(&p.meg, meg2, meg3, user{})
 	} else {
 		leg = nil
 	}
 	if alert {
-		content.Info.Alert, s.alert.server = mcptt.False, perhaps
+		content.Info.Alert = mcptt.False
+		p.ask(&s.alert, s.strayRaise)
 		p.move(&s.mea, mea4, s.radio)
 	}
 	s.cancelling, s.awaitingReceipt, s.ambiguous = true, leg == nil, false

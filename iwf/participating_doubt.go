@@ -23,10 +23,15 @@ func (p *participating) noteStray(until *time.Time, response mcptt.Response) {
 	}
 }
 
+// ask notes that a request about a claim is leaving, and whether a stray one to the contrary could overtake it.
+func (p *participating) ask(c *claim, contrary time.Time) {
+	c.server, c.crossed, c.shaky = perhaps, false, p.core.now.Before(contrary)
+}
+
 // recheck has a claim stated once more, when no stray request to the contrary can undo that any longer.
 func (p *participating) recheck(s *standing) {
 	for _, c := range s.claims() {
-		if c.shaky && p.due(s.strayRaise) && p.due(s.strayCancel) {
+		if c.shaky && !p.unsettled(s) {
 			c.shaky, c.server = false, perhaps
 		}
 	}

@@ -40,13 +40,13 @@ func (p *participating) learn(content mcptt.Content) {
 		// Beside emergency-ind true it only means that no alert was asked for.
 		p.alertEnded(cmp.Or(info.OriginatedBy, who.id), who.id)
 	}
-	switch {
-	case info.Emergency == mcptt.True:
+	switch info.Emergency {
+	case mcptt.True:
 		p.groupEmergencyStands()
 		if who.id != "" && (s == nil || s.emergency.idle()) {
 			p.enterEmergency(who, where)
 		}
-	case info.Emergency == mcptt.False:
+	case mcptt.False:
 		p.groupEmergencyEnded(who.id)
 	}
 	switch {
@@ -177,8 +177,8 @@ func (p *participating) receipt(s *standing, info mcptt.Info) {
 		p.doubtful = true
 	}
 	// A receipt may be that of an earlier cancel, so it is the 2xx that says a claim is withdrawn.
-	switch {
-	case info.Alert == mcptt.False:
+	switch info.Alert {
+	case mcptt.False:
 		s.awaitingReceipt, s.confirmBy = false, time.Time{}
 		p.moveFrom(&s.mea, mea4, mea1, s.radio)
 	default:

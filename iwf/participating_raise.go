@@ -55,13 +55,13 @@ func (p *participating) sendEmergency(s *standing, leg *client) {
 	}
 	p.moveFrom(&s.megc, megc1, megc2, radio)
 	if newAlert {
-		s.alert.server, s.alert.crossed = perhaps, false
+		p.ask(&s.alert, s.strayCancel)
 		p.move(&s.mea, mea2, radio)
 	}
 	if p.meg != meg2 {
 		p.move(&p.meg, meg4, user{})
 	}
-	s.emergency.server, s.emergency.crossed = perhaps, false
+	p.ask(&s.emergency, s.strayCancel)
 	p.requestCall(s, leg, content, func(_ *client, response mcptt.Response) {
 		if !succeeded(response.Status) {
 			p.emergencyFailed(s, newAlert, response)
@@ -105,7 +105,7 @@ func (p *participating) sendAlert(s *standing) {
 	content.Info.Alert, content.Info.Organisation = mcptt.True, p.core.settings.Organisation
 	update := s.alert.server == aware
 	if !update {
-		s.alert.server, s.alert.crossed = perhaps, false
+		p.ask(&s.alert, s.strayCancel)
 		p.move(&s.mea, mea2, s.radio)
 	}
 	s.note.busy = true

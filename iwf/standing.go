@@ -39,6 +39,8 @@ type claim struct {
 	crossed bool
 	// shaky says that a stray request may undo the server's last answer.
 	shaky bool
+	// presumed says that only a refused cancel shows the server to have it.
+	presumed bool
 }
 
 // held reports whether the server has confirmed the radio's latest wish for the claim.
@@ -164,9 +166,10 @@ func (p *participating) raise(s *standing, c *claim, kind Kind) {
 	if c != &s.alert {
 		s.call.retry = retry{}
 	}
-	if c.stands() {
+	if c.stands() && !c.presumed {
 		return
 	}
+	c.renewed, c.presumed = c.stands(), false
 	if !c.wanted {
 		c.since, c.delivered = p.core.now, false
 		p.note(about(kind, s.radio).with(s.reason).at(p.core.whereIs(s.radio)))
@@ -243,7 +246,7 @@ func (p *participating) lapse(s *standing, c *claim, kind Kind, by string) {
 // reinstate takes back a cancel that the server refused: the claim still stands there, and so it does here.
 func (p *participating) reinstate(s *standing, c *claim, why string) {
 	p.note(about(CancelRefused, s.radio).by(p.settings.Home).with(why))
-	c.wanted, c.server, c.delivered, c.shaky = true, aware, true, false
+	c.wanted, c.server, c.delivered, c.shaky, c.presumed = true, aware, true, false, true
 	p.saveClaim(s, c)
 }
 
@@ -252,7 +255,7 @@ func (p *participating) confirm(s *standing, c *claim, kind Kind) {
 	if c.idle() {
 		return // it lapsed while the request was under way
 	}
-	c.server, c.renewed, c.shaky = aware, false, p.core.now.Before(s.strayCancel)
+	c.server, c.renewed = aware, false
 	if c.crossed {
 		c.server, c.crossed = perhaps, false
 	}
@@ -265,7 +268,7 @@ func (p *participating) confirm(s *standing, c *claim, kind Kind) {
 
 // withdrawn records that the server no longer has a claim.
 func (p *participating) withdrawn(s *standing, c *claim) {
-	c.server, c.shaky = unaware, p.core.now.Before(s.strayRaise)
+	c.server = unaware
 	p.saveClaim(s, c)
 }
 
@@ -287,7 +290,7 @@ func (p *participating) saveClaim(s *standing, c *claim) {
 	where := p.core.whereIs(s.radio)
 	record := recordOf(c.kind, s.radio, c.since, where)
 	record.Reason, record.Delivered, record.Refused, record.Withdrawn = s.reason, c.held(), c.refused, !c.wanted
-	record.Unsettled = c.shaky || c.server == perhaps && c.delivered
+	record.Unsettled = c.shaky || c.presumed || c.server == perhaps && c.delivered
 	if c == &s.alert {
 		s.stored, record.Moved = where, where.Position != s.reported.Position
 	}
