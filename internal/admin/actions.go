@@ -97,9 +97,9 @@ func readOrder(w http.ResponseWriter, r *http.Request, order any) error {
 	return nil
 }
 
-// operatorName is what the journal calls an operator. Anybody with the token can give any name, so the address goes too.
+// operatorName is what the journal calls an operator. The name is only their word, so the address goes too.
 func operatorName(r *http.Request, name string) (string, error) {
-	if !utf8.ValidString(name) || utf8.RuneCountInString(name) > maxNameLength || strings.ContainsFunc(name, unicode.IsControl) {
+	if utf8.RuneCountInString(name) > maxNameLength || strings.ContainsFunc(name, unicode.IsControl) {
 		return "", badRequest("by must be one line of at most %d characters", maxNameLength)
 	}
 	host, _, _ := net.SplitHostPort(r.RemoteAddr)

@@ -58,7 +58,8 @@ func TestCancelGoesToTheServerAndIntoTheJournal(t *testing.T) {
 	export := s.expect(200, "GET", "/api/v1/journal.csv?kind=alert-cancelled", "")
 	rows, err := csv.NewReader(strings.NewReader(export)).ReadAll()
 	s.must(err)
-	if len(rows) != 2 || !slices.Contains(rows[1], "'"+hostileName) || !slices.Contains(rows[1], "'@desk;'-2 at 127.0.0.1") {
+	if len(rows) != 2 || !slices.Contains(rows[1], "'"+hostileName) ||
+		!slices.Contains(rows[1], "'@desk;'-2 at 127.0.0.1") {
 		t.Errorf("a spreadsheet could run part of %q", rows)
 	}
 }
@@ -107,7 +108,8 @@ func TestTestTransmissionKeysAndUnkeys(t *testing.T) {
 	state, err := s.station.Wait(s.ctx, func(state station.State) bool { return state.Last().Ended })
 	s.must(err)
 	if sent := state.Last(); sent.Talkgroup != rescue || len(sent.Frames) < 75 || state.Keyed {
-		t.Errorf("%d frames went to talkgroup %d, keyed %v; want 75 or more to %d", len(sent.Frames), sent.Talkgroup, state.Keyed, rescue)
+		t.Errorf("%d frames went to talkgroup %d, keyed %v; want 75 or more to %d",
+			len(sent.Frames), sent.Talkgroup, state.Keyed, rescue)
 	}
 	s.emergencyCall()
 	s.awaitGroup("fire", func(group iwf.GroupView) bool { return group.Emergency })

@@ -49,7 +49,8 @@ func (s *site) browse(url string) *browser {
 	watching.Go(func() {
 		for message, err := range messages {
 			// Tests provoke refusals, and Chromium reports each.
-			if err == nil && message.Type != chromedp.ConsoleDebug && !strings.Contains(message.Text, "Failed to load resource") {
+			refusal := strings.Contains(message.Text, "Failed to load resource")
+			if err == nil && message.Type != chromedp.ConsoleDebug && !refusal {
 				s.t.Errorf("the browser says: %s: %s", message.Type, message.Text)
 			}
 		}
@@ -91,7 +92,8 @@ func (b *browser) press(keys string) {
 // search uses the shortcut to the search box. press would type the slash even though the page has taken it.
 func (b *browser) search(keys string) {
 	b.t.Helper()
-	_, err := chromedp.Call(b.tab, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "keyDown", Key: "/", Text: "/"})
+	slash := input.DispatchKeyEventParams{Type: "keyDown", Key: "/", Text: "/"}
+	_, err := chromedp.Call(b.tab, input.DispatchKeyEvent, slash)
 	b.must(err)
 	b.press(keys)
 }
@@ -108,7 +110,7 @@ func (b *browser) tabTo(label string) {
 	const mostTabs = 100
 	for range mostTabs {
 		focused, err := chromedp.Run(b.tab, chromedp.Evaluate[string](
-			`document.activeElement === document.body ? "" : document.activeElement.ariaLabel ?? document.activeElement.textContent`))
+			`(e => e === document.body ? "" : e.ariaLabel ?? e.textContent)(document.activeElement)`))
 		b.must(err)
 		if strings.Contains(focused, label) {
 			return

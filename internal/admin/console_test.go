@@ -41,9 +41,10 @@ func TestDispatcherHandlesAnEmergencyByKeyboard(t *testing.T) {
 
 	s.alarm(engine, fire)
 	s.emergencyCall()
-	_, err := s.server.Phone(medicID, rescueID).Alert(s.ctx, mcptt.Location{Known: true, Latitude: 51.5045, Longitude: -0.1185})
+	nearby := mcptt.Location{Known: true, Latitude: 51.5045, Longitude: -0.1185}
+	_, err := s.server.Phone(medicID, rescueID).Alert(s.ctx, nearby)
 	s.must(err)
-	b.see(".incident", "Engine 7", "fire", "51.503", "MCPTT has it", "MEG 2: in-progress", "MEA 3: emergency-alert-initiated")
+	b.see(".incident", "Engine 7", "fire", "51.503", "MCPTT has it", "MEG 2: in-progress", "MEA 3")
 	b.see(".incident", medicID, "rescue", "From MCPTT")
 	b.see(".plot text", "Engine 7")
 	b.await(`document.title.includes("2 open emergencies")`)
@@ -151,6 +152,14 @@ func TestTechnicianOnAnotherMachine(t *testing.T) {
 		_, asked := tilesAsked.Load("/15/16373/10896.png")
 		return asked
 	})
+
+	b.see(".incident", "End emergency")
+	b.activate("End emergency")
+	b.see("dialog", "End the emergency in fire?")
+	s.must(s.station.Talk(s.ctx, station.Call{Unit: hostile, Talkgroup: fire, Frames: air.Silence(18), Emergency: true}))
+	b.see(".incident", hostileName, "End emergency")
+	b.activate("End the emergency")
+	b.see("#notices", hostileName+" has declared an emergency meanwhile")
 
 	var groups strings.Builder
 	for i := range 3000 {

@@ -101,9 +101,10 @@ func TestRealAnswersFitOpenAPI(t *testing.T) {
 		}
 	}
 
-	// Orders come last in this order, so that the questions find the emergency open.
-	fill := strings.NewReplacer("{name}/test", "rescue/test", "{name}", "fire", "{id}", get[[]trace.Call](s, "/api/v1/calls")[0].ID)
+	call := get[[]trace.Call](s, "/api/v1/calls")[0].ID
+	fill := strings.NewReplacer("{name}/test", "rescue/test", "{name}", "fire", "{id}", call)
 	bodies := map[string]string{"/api/v1/groups/{name}/cancel": `{"emergency": true}`}
+	// GET sorts before POST, so the questions find the emergency open.
 	for _, pattern := range slices.Sorted(maps.Keys(admin.Routes())) {
 		method, path, _ := strings.Cut(pattern, " ")
 		responses := doc.Paths.Value(path).GetOperation(method).Responses

@@ -39,7 +39,8 @@ func TestOnlyHealthIsOpenToStrangers(t *testing.T) {
 		s.expect(401, "GET", path, "", "Host", "gateway.example")
 	}
 	page := s.open("GET", "/", "")
-	wantText(t, page.header.Get("Content-Security-Policy"), "default-src 'none'", "script-src 'self';", "frame-ancestors 'none'")
+	wantText(t, page.header.Get("Content-Security-Policy"),
+		"default-src 'none'", "script-src 'self';", "frame-ancestors 'none'")
 }
 
 func TestReloadWithdrawsTheOldToken(t *testing.T) {
@@ -73,7 +74,8 @@ func writeCertificate(t *testing.T, certPath, keyPath string) *x509.CertPool {
 	}
 	key, _ := x509.MarshalPKCS8PrivateKey(private)
 	chain := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
-	for path, data := range map[string][]byte{certPath: chain, keyPath: pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})} {
+	key = pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})
+	for path, data := range map[string][]byte{certPath: chain, keyPath: key} {
 		if err := os.WriteFile(path, data, 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -89,7 +91,8 @@ func TestCertificateIsReadAgain(t *testing.T) {
 	first := writeCertificate(t, certPath, keyPath)
 	s := newSite(t, fmt.Sprintf("tls: {cert: %q, key: %q}", certPath, keyPath))
 	connect := func(trusted *x509.CertPool) error {
-		client := http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}, DisableKeepAlives: true}}
+		transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}, DisableKeepAlives: true}
+		client := http.Client{Transport: transport}
 		response, err := client.Get("https://" + s.service.Admin.String() + "/healthz")
 		if err != nil {
 			return err

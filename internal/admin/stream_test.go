@@ -45,5 +45,5 @@ func TestStreamTellsOfAnAlertWhileOtherClientsDoNotRead(t *testing.T) {
 		}
 	}
 	s.must(last.body.Close())
-	s.eventually("a closed stream frees its place", func() bool { return s.open("GET", "/api/v1/events", "").status == 200 })
+	s.eventually("its place is freed", func() bool { return s.open("GET", "/api/v1/events", "").status == 200 })
 }

@@ -43,8 +43,8 @@ func (g *Gateway) GroupsNamed(ctx context.Context, names []string) ([]iwf.GroupV
 // Cancel carries out an operator's cancel through the ordinary procedures, and returns the group as it then stands.
 func (g *Gateway) Cancel(ctx context.Context, order iwf.Cancel) (iwf.GroupView, error) {
 	err := g.order(ctx, order.Group, func(group iwf.GroupView) error {
-		alerting := func(alert iwf.IncidentView) bool { return alert.User == order.Alert }
-		if order.Alert != "" && !slices.ContainsFunc(group.Alerts, alerting) {
+		at := slices.IndexFunc(group.Alerts, func(alert iwf.IncidentView) bool { return alert.User == order.Alert })
+		if order.Alert != "" && at < 0 {
 			return Conflict("that user has no open alert in this group")
 		}
 		if order.Emergency && !inEmergency(group) {
@@ -56,7 +56,8 @@ func (g *Gateway) Cancel(ctx context.Context, order iwf.Cancel) (iwf.GroupView, 
 		}
 		if order.Alert != "" {
 			g.record(store.Entry{
-				Kind: "alert-cancel-ordered", Group: group.Name, Call: group.Call, User: order.Alert, By: order.By,
+				Kind: "alert-cancel-ordered", Group: group.Name, Call: group.Call, By: order.By,
+				User: order.Alert, Name: group.Alerts[at].Name,
 			})
 		}
 		g.handle(order)

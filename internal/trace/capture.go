@@ -50,7 +50,9 @@ func (t Trace) WriteCapture(w io.Writer) error {
 		if err != nil {
 			return err
 		}
-		info := gopacket.CaptureInfo{Timestamp: kept.Time, CaptureLength: len(frame), Length: len(frame), InterfaceIndex: index}
+		info := gopacket.CaptureInfo{
+			Timestamp: kept.Time, CaptureLength: len(frame), Length: len(frame), InterfaceIndex: index,
+		}
 		if err := writer.WritePacketWithOptions(info, frame, kept.captureOptions()); err != nil {
 			return err
 		}

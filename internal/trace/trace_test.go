@@ -50,7 +50,8 @@ func TestCallGetsItsOwnMessagesOnly(t *testing.T) {
 	r.Packet(serial(9.75, "hilltop", "start"))
 	r.Packet(sip(9.875, "INVITE", "ours", "")) // an incoming request has no call yet
 	answer := sip(10.25, "INVITE", "ours", "c1")
-	answer.Outbound, answer.Summary, answer.Data = true, "200 OK", []byte("SIP/2.0 200 OK\r\ni: ours\r\nCSeq: 1 INVITE\r\n\r\n")
+	answer.Outbound, answer.Summary = true, "200 OK"
+	answer.Data = []byte("SIP/2.0 200 OK\r\ni: ours\r\nCSeq: 1 INVITE\r\n\r\n")
 	r.Packet(answer)
 	r.Note(note(10, "c1", "call-started"))
 	r.Packet(sip(10.5, "INVITE", "theirs", "c2"))
@@ -160,7 +161,8 @@ func FuzzAnyMessageCanBeShown(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		trace := Trace{}
 		for _, protocol := range []string{"sip", "floor", "v24"} {
-			trace.records = append(trace.records, &record{Packet: tap.Packet{Protocol: protocol, Remote: there, Data: data[:min(len(data), maxData)]}})
+			packet := tap.Packet{Protocol: protocol, Remote: there, Data: data[:min(len(data), maxData)]}
+			trace.records = append(trace.records, &record{Packet: packet})
 		}
 		var capture bytes.Buffer
 		if err := trace.WriteCapture(&capture); err != nil || len(trace.Ladder().Steps) != len(trace.records) {

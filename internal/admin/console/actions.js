@@ -2,6 +2,7 @@
 
 import { groupPath, reasonOf } from "./api.js";
 import { byId } from "./dom.js";
+import { live } from "./live.js";
 import { notify } from "./notices.js";
 import { authorisedRequest } from "./token.js";
 
@@ -18,10 +19,10 @@ function confirmed(title, text, yes) {
   return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
 }
 
-/** @param {string} path @param {object} body @param {string} what */
+/** @param {string} path @param {() => object} body Asked for at the last moment. @param {string} what */
 async function order(path, body, what) {
   try {
-    const sent = await authorisedRequest((by) => [path, { method: "POST", body: JSON.stringify({ ...body, by }) }]);
+    const sent = await authorisedRequest((by) => [path, { method: "POST", body: JSON.stringify({ ...body(), by }) }]);
     if (sent) notify("done", `${what} has been ordered.`);
   } catch (error) {
     notify("failure", `${what} failed: ${reasonOf(error)}.`);
@@ -32,22 +33,30 @@ async function order(path, body, what) {
 export async function cancelAlert(group, alert) {
   const text = `The alert in ${group} ends on the radio side and on MCPTT. Be sure that this user is safe.`;
   if (await confirmed(`Cancel the alert of ${alert.name || alert.user}?`, text, "Cancel the alert")) {
-    await order(groupPath(group, "cancel"), { alert: alert.user }, "The cancel");
+    await order(groupPath(group, "cancel"), () => ({ alert: alert.user }), "The cancel");
   }
 }
 
 /** @param {string} group @param {string} what */
 export async function endEmergency(group, what) {
+  const inEmergency = () => live.status?.troubled.find(({ name }) => name === group)?.emergencies ?? [];
+  const seen = new Set(inEmergency().map(({ user }) => user));
+  const body = () => {
+    const newcomer = inEmergency().find(({ user }) => !seen.has(user));
+    if (newcomer) throw new Error(`${newcomer.name || newcomer.user} has declared an emergency meanwhile`);
+    return { emergency: true };
+  };
   const text = "It ends for every user of the group, on the radio side and on MCPTT. Alerts stay open.";
   if (await confirmed(`End the ${what} in ${group}?`, text, `End the ${what}`)) {
-    await order(groupPath(group, "cancel"), { emergency: true }, "The cancel");
+    await order(groupPath(group, "cancel"), body, "The cancel");
   }
 }
 
 /** @param {Group} group */
 export async function transmitTest(group) {
-  const text = `This keys ${Object.keys(group.talkgroups).join(", ")}. Every radio in the group hears three rising notes.`;
+  const channels = Object.keys(group.talkgroups).join(", ");
+  const text = `This keys ${channels}. Every radio in the group hears three rising notes.`;
   if (await confirmed(`Send a test to ${group.name}?`, text, "Transmit")) {
-    await order(groupPath(group.name, "test"), {}, "The test");
+    await order(groupPath(group.name, "test"), () => ({}), "The test");
   }
 }

@@ -8,7 +8,8 @@ const mostRows = 200;
 
 /** @param {Call} call */
 export function callState({ active, outcome, emergency }) {
-  const ended = outcome ? badge(outcome === "completed" ? "good" : "warn", sentence(outcome)) : badge("plain", "Outside a call");
+  const tone = outcome === "completed" ? "good" : "warn";
+  const ended = outcome ? badge(tone, sentence(outcome)) : badge("plain", "Outside a call");
   return element("div", {}, active ? badge("busy", "In progress") : ended, emergency && badge("danger", "Emergency"));
 }
 

@@ -22,22 +22,25 @@ let tracks = new Map();
 let announced = new Set();
 
 /** @param {Trouble} trouble */
-const locatedIncident = (trouble) =>
-  incidentsOf(trouble).filter((i) => i.located).sort((a, b) => Date.parse(b.located ?? "") - Date.parse(a.located ?? "")).at(0);
+const locatedIncident = (trouble) => incidentsOf(trouble)
+  .filter(({ located }) => located)
+  .sort((a, b) => Date.parse(b.located ?? "") - Date.parse(a.located ?? ""))
+  .at(0);
 
 /** @param {Trouble} trouble */
 function extendedTrack(trouble) {
   const track = tracks.get(trouble.key) ?? [];
   const { latitude = null, longitude = null } = locatedIncident(trouble) ?? {};
   const last = track.at(-1);
-  if (latitude === null || longitude === null || (last?.latitude === latitude && last.longitude === longitude)) return track;
+  if (latitude === null || longitude === null) return track;
+  if (last?.latitude === latitude && last.longitude === longitude) return track;
   return [...track, { latitude, longitude, label: trouble.who }].slice(-longestTrack);
 }
 
 /** @param {Trouble[]} troubles */
 export function announce(troubles) {
-  const open = new Set(troubles.flatMap((trouble) =>
-    [trouble.key, trouble.alert && `${trouble.key} alert`, trouble.emergency && `${trouble.key} call`].filter(Boolean)));
+  const open = new Set(troubles.flatMap(({ key, alert, emergency }) =>
+    [key, alert && `${key} alert`, emergency && `${key} call`].filter(Boolean)));
   if ([...open].some((key) => !announced.has(key))) chime();
   announced = open;
   tracks = new Map(troubles.map((trouble) => [trouble.key, extendedTrack(trouble)]));
@@ -55,7 +58,7 @@ export function announce(troubles) {
 /** @param {Trouble[]} troubles @param {Status} status */
 export function showEmergencies(troubles, status) {
   const shown = troubles.slice(0, cardLimit);
-  const clear = live.connected ? "✓ No open emergency or alert" : "Unknown: there was no emergency when contact was lost";
+  const clear = live.connected ? "✓ No open emergency or alert" : "Nothing was open when contact was lost";
   const showMore = () => (cardLimit += cardsAtOnce);
   show(byId("emergencies"),
     troubles.length === 0 && element("p", { class: "all-clear" }, clear),
@@ -68,11 +71,12 @@ export function showEmergencies(troubles, status) {
 function delivery(incident, { group }, status) {
   if (incident.cancelling) return badge("busy", "Cancel under way");
   if (incident.refused) return badge("warn", "Refused by MCPTT");
-  if (incident.channel) return incident.delivered ? badge("good", "MCPTT has it") : badge("warn", "Not yet delivered to MCPTT");
+  if (!incident.delivered) return badge("warn", "Not yet delivered to MCPTT");
+  if (incident.channel) return badge("good", "MCPTT has it");
   // Radios do not acknowledge, so the most that is known is whether their channels are up.
   const down = status.channels.filter(({ name, up }) => !up && Object.hasOwn(group?.talkgroups ?? {}, name));
   if (down.length > 0) return badge("warn", `From MCPTT; channel down: ${down.map(({ name }) => name).join(", ")}`);
-  return span("", "From MCPTT", span("quiet", " · not confirmed by radios"));
+  return span("", "From MCPTT", span("quiet", " · unconfirmed"));
 }
 
 /** @param {Trouble} trouble @param {Trouble[]} all @param {Status} status */

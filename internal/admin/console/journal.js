@@ -24,7 +24,8 @@ export function setUpJournal() {
 function search() {
   query = new URLSearchParams();
   for (const [name, value] of new FormData(form)) {
-    if (value) query.set(name, name === "from" || name === "to" ? new Date(String(value)).toISOString() : String(value));
+    const isTime = name === "from" || name === "to";
+    if (value) query.set(name, isTime ? new Date(String(value)).toISOString() : String(value));
   }
   byId("export").setAttribute("href", address(`journal.csv?${query}`));
   turnTo([]);

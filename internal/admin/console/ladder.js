@@ -5,18 +5,20 @@ import { callState } from "./calls.js";
 import { byId, element, footnote, show, span } from "./dom.js";
 import { isUrgent, moment, preciseLength, sentence } from "./format.js";
 
-/** A gap of this many milliseconds is set in bold: it is longer than a talker should wait for the floor. */
+/** A gap of this many milliseconds is set in bold: a talker would notice it. */
 const slowGap = 300;
 
 /** @param {Step} step */
 function mark({ side, outbound, protocol, summary, detail }) {
   if (side === "gateway") {
-    return span(isUrgent(summary) ? "badge danger" : "badge", element("b", {}, sentence(summary)), detail && ` ${detail}`);
+    const style = isUrgent(summary) ? "badge danger" : "badge";
+    return span(style, element("b", {}, sentence(summary)), detail && ` ${detail}`);
   }
   const far = side === "radio" ? "radio" : "MCPTT";
   const direction = outbound === (side === "mcptt") ? "rightward" : "leftward";
   return span(`arrow ${side} ${direction}${protocol === "floor" ? " floor" : ""}`,
-    span("unseen", `${outbound ? "To" : "From"} ${far}: `), element("small", {}, protocol), " ", element("b", {}, summary));
+    span("unseen", `${outbound ? "To" : "From"} ${far}: `),
+    element("small", {}, protocol), " ", element("b", {}, summary));
 }
 
 /** @param {Step} step @param {number} index @param {Step[]} steps */

@@ -89,7 +89,8 @@ function onNote(note) {
   ticksToFetch = ticksAfterNote;
   // These leave nothing open for a card to show.
   if (["cancel-refused", "alert-refused", "emergency-refused"].includes(note.kind)) {
-    notify("failure", [sentence(note.kind), note.group, note.name || note.user, note.detail].filter(Boolean).join(" · "));
+    const facts = [sentence(note.kind), note.group, note.name || note.user, note.detail];
+    notify("failure", facts.filter(Boolean).join(" · "));
   }
 }
 

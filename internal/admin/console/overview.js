@@ -24,7 +24,8 @@ export function showOverview(status) {
 const orNone = (items) => (items.length > 0 ? items : [element("li", { class: "quiet" }, "None is configured.")]);
 
 /** @param {Group} group */
-const isTroubled = (group) => group.emergency || group.imminent_peril || group.emergencies.length + group.alerts.length > 0;
+const isTroubled = (group) =>
+  group.emergency || group.imminent_peril || group.emergencies.length + group.alerts.length > 0;
 
 function showGroups() {
   const filter = inputById("group-filter").value;
@@ -38,7 +39,8 @@ function showGroups() {
   show(byId("groups"),
     table(["Group", "State", "Talker", "Talkgroups", "Actions"], found.slice(0, mostRows).map(groupRow)),
     found.length === 0 && footnote(filter ? "No group matches." : "No group is configured."),
-    found.length > mostRows && footnote(`${mostRows} of ${found.length} groups, the busy ones first. Search for the others.`));
+    found.length > mostRows &&
+      footnote(`${mostRows} of ${found.length} groups, the busy ones first. Search for the others.`));
 }
 
 /** @param {Group} group */
@@ -51,7 +53,7 @@ function groupState(group) {
 
 /** @param {Group} group */
 function groupRow(group) {
-  const talkgroups = Object.entries(group.talkgroups).map(([channel, talkgroup]) => span("line", `${channel} ${talkgroup}`));
+  const talkgroups = Object.entries(group.talkgroups).map((pair) => span("line", pair.join(" ")));
   return {
     key: group.name,
     cells: [
@@ -77,7 +79,8 @@ function privateCalls(calls) {
     cells: [
       call.radio,
       call.user,
-      element("div", {}, call.emergency ? badge("danger", "Emergency") : badge("busy", call.answered ? "In a call" : "Ringing")),
+      element("div", {},
+        call.emergency ? badge("danger", "Emergency") : badge("busy", call.answered ? "In a call" : "Ringing")),
       call.talker || "Nobody",
       callLink(call.call, "Messages"),
     ],

@@ -85,6 +85,7 @@ export function plot(track, neighbours) {
       drawing("circle", { class: "halo", r: 18 }),
       drawing("circle", { class: "here", r: 7 })),
     element("figcaption", {},
-      drawing("svg", { width: pixels, height: 7, "aria-hidden": true }, drawing("path", { d: `M1 0v6H${pixels - 1}V0` })),
+      drawing("svg", { width: pixels, height: 7, "aria-hidden": true },
+        drawing("path", { d: `M1 0v6H${pixels - 1}V0` })),
       `${label} · north is up`));
 }

@@ -40,7 +40,8 @@ export async function authorisedRequest(compose) {
   while (haveToken) {
     const [path, options] = compose(operatorName());
     try {
-      return await request(path, { ...options, headers: { Authorization: `Bearer ${sessionStorage.getItem("token")}` } });
+      const headers = { Authorization: `Bearer ${sessionStorage.getItem("token")}` };
+      return await request(path, { ...options, headers });
     } catch (error) {
       if (!(error instanceof Refusal) || error.status !== 401) throw error;
       haveToken = await askForToken("The gateway refused that token.");

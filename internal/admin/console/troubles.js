@@ -52,9 +52,14 @@ function troublesOfCall(call) {
     ({ ...common, key: `${call.call} ${i}`, who: shortName(emergency.name, emergency.user), emergency }));
 }
 
-/** What MCPTT does not have comes first, since only this console may know of it; then the newest. @param {Status} status */
+/** @param {Trouble} trouble */
+const began = (trouble) => Math.max(0, ...incidentsOf(trouble).map(({ since }) => Date.parse(since)));
+
+/**
+ * What MCPTT does not have comes first, since only this console may know of it; then the newest.
+ * @param {Status} status
+ */
 export function troublesOf(status) {
-  const began = (/** @type {Trouble} */ trouble) => Math.max(0, ...incidentsOf(trouble).map((i) => Date.parse(i.since)));
   return [...status.troubled.flatMap(troublesOfGroup), ...status.private_calls.flatMap(troublesOfCall)]
     .sort((a, b) => Number(isUndelivered(b)) - Number(isUndelivered(a)) || began(b) - began(a));
 }
