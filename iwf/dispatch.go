@@ -90,13 +90,18 @@ func awaitsReply(request mcptt.Request) bool {
 	return request.Method != mcptt.InfoNote && request.Method != mcptt.Notify
 }
 
-// groupOf finds the group that a request is about, wherever the sender has put its ID.
-func (c *Core) groupOf(request mcptt.Request) *group {
+// GroupCandidates returns, in order, the places where a sender may have put the ID of a request's group.
+func GroupCandidates(request mcptt.Request) []string {
 	ids := append([]string{request.Info.CallingGroup, request.Info.RequestURI}, request.Targets...)
 	if request.Presence != nil {
 		ids = append(ids, request.Presence.Group)
 	}
-	for _, id := range ids {
+	return ids
+}
+
+// groupOf finds the group that a request is about.
+func (c *Core) groupOf(request mcptt.Request) *group {
+	for _, id := range GroupCandidates(request) {
 		if g := c.groupsByID[id]; g != nil {
 			return g
 		}

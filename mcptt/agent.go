@@ -62,7 +62,11 @@ func NewAgent(options Options) (*Agent, error) {
 	}
 	a.hosts = newHostTable(a.log)
 	var err error
-	if a.ua, err = sipua.Listen(a.userAgentOptions(options.Settings)); err != nil {
+	uaOptions := a.userAgentOptions(options.Settings)
+	if options.Siblings != nil {
+		uaOptions.Siblings = uaSiblings{options.Siblings}
+	}
+	if a.ua, err = sipua.Listen(uaOptions); err != nil {
 		return nil, err
 	}
 	a.configure(options.Settings)

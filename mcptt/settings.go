@@ -24,6 +24,8 @@ type Options struct {
 	Refused func(peer, reason string)
 	// SaveDialog is given what EndSaved needs to end a dialog after a restart, and nil once the dialog is over.
 	SaveDialog func(id string, data []byte)
+	// Siblings is nil outside a cluster.
+	Siblings Siblings
 }
 
 // Settings are the operator's choices. Listen, TLS and SessionExpires are read only at the start.

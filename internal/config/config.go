@@ -24,6 +24,7 @@ type Config struct {
 	Users    map[string]*User    `yaml:"users" doc:"MCPTT users, by MCPTT ID."`
 	Unlisted Unlisted            `yaml:"unlisted_users" doc:"MCPTT users who are not under users."`
 	Private  Private             `yaml:"private_calls" doc:"Calls between one radio and one MCPTT user."`
+	Cluster  *Cluster            `yaml:"cluster" doc:"Several gateways that share the work through etcd. Without it this one stands alone."`
 }
 
 // Log is the log section.
@@ -125,6 +126,7 @@ type Channel struct {
 	PerilPriority  uint8         `yaml:"imminent_peril_priority" doc:"A call of this radio priority or above is an imminent peril call. 0 turns that off."`
 	TransmitLimit  time.Duration `yaml:"transmit_timeout" doc:"The longest that the transmitter stays keyed."`
 	EchoGuard      time.Duration `yaml:"echo_guard" doc:"How long after our transmission a signal without an ID may be its echo."`
+	Nodes          []string      `yaml:"nodes" doc:"In a cluster: the nodes that are wired to it. Empty means any."`
 	// Settings is the driver's own part.
 	Settings lmr.Settings `yaml:"-"`
 }

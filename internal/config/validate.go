@@ -36,6 +36,7 @@ func validate(config *Config, report *report, protocols []lmr.Protocol) {
 	v.checkMedia()
 	v.checkMCPTT()
 	v.checkChannels()
+	v.checkCluster()
 	v.checkRadios()
 	v.checkUsers()
 	v.checkGroups()

@@ -46,23 +46,30 @@ func (g *Gateway) openChannels(cfg *config.Config, keep map[string]bool) ([]*cha
 		if keep[name] {
 			continue
 		}
-		settings := cfg.Channels[name]
-		ch := &channel{
-			gateway: g, name: name, settings: settings, codec: settings.Settings.Capabilities().Codec,
-			talkgroups: talkgroups[name], link: lmr.Link{Reason: "connecting"}, since: time.Now(), done: make(chan struct{}),
-		}
-		var err error
-		ch.driver, err = settings.Settings.Open(lmr.Channel{
-			Name: name, Host: ch, Log: g.log.With("channel", name),
-			Talkgroups: ch.talkgroups, TransmitLimit: settings.TransmitLimit,
-		})
+		ch, err := g.openChannel(name, cfg.Channels[name], talkgroups[name])
 		if err != nil {
 			discard(opened)
-			return nil, fmt.Errorf("channel %s: %w", name, err)
+			return nil, err
 		}
 		opened = append(opened, ch)
 	}
 	return opened, nil
+}
+
+func (g *Gateway) openChannel(name string, settings *config.Channel, talkgroups []lmr.Talkgroup) (*channel, error) {
+	ch := &channel{
+		gateway: g, name: name, settings: settings, codec: settings.Settings.Capabilities().Codec,
+		talkgroups: talkgroups, link: lmr.Link{Reason: "connecting"}, since: time.Now(), done: make(chan struct{}),
+	}
+	var err error
+	ch.driver, err = settings.Settings.Open(lmr.Channel{
+		Name: name, Host: ch, Log: g.log.With("channel", name),
+		Talkgroups: ch.talkgroups, TransmitLimit: settings.TransmitLimit,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("channel %s: %w", name, err)
+	}
+	return ch, nil
 }
 
 func talkgroupsOf(cfg *config.Config) map[string][]lmr.Talkgroup {
@@ -120,7 +127,9 @@ func (ch *channel) Count(counter lmr.Counter)        { ch.gateway.metrics.Channe
 func (ch *channel) ListenUDP() (*net.UDPConn, error) { return ch.gateway.bridge.ListenUDP() }
 
 // MayKey is always true for a gateway that shares its channels with no other.
-func (ch *channel) MayKey() bool { return true }
+func (ch *channel) MayKey() bool {
+	return ch.gateway.cluster == nil || ch.gateway.cluster.node.MayKey()
+}
 
 func (ch *channel) Receive() (voice.SpurtID, voice.Writer) {
 	spurt, writer := ch.gateway.bridge.NewSpurt()

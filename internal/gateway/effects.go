@@ -46,11 +46,11 @@ func (g *Gateway) carryOut(now time.Time, effects []iwf.Effect) {
 func (g *Gateway) save(records []store.Record, afterSave []iwf.Effect) {
 	if len(afterSave) == 0 {
 		if len(records) > 0 {
-			g.store.Save(records, nil)
+			g.keep(records, nil)
 		}
 		return
 	}
-	g.store.Save(records, func(error) {
+	g.keep(records, func(error) {
 		g.do(func() {
 			for _, effect := range afterSave {
 				g.perform(effect)

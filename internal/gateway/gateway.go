@@ -40,6 +40,8 @@ type Gateway struct {
 	store   *store.Store
 	bridge  *media.Bridge
 	agent   *mcptt.Agent
+	// cluster is nil for a gateway that stands alone.
+	cluster *membership
 	started time.Time
 	config  atomic.Pointer[config.Config]
 
@@ -69,7 +71,7 @@ func Start(options Options) (*Gateway, error) {
 		g.release(context.Background())
 		return nil, err
 	}
-	opened, err := g.openChannels(cfg, nil)
+	opened, err := g.openChannels(g.served(cfg), nil)
 	if err != nil {
 		g.release(context.Background())
 		return nil, err
@@ -78,6 +80,9 @@ func Start(options Options) (*Gateway, error) {
 	g.agent.EndSaved(dialogs)
 	g.configure(cfg, opened, records)
 	go g.run()
+	if g.cluster != nil {
+		g.cluster.node.Start()
+	}
 	return g, nil
 }
 
@@ -96,9 +101,16 @@ func (g *Gateway) open(cfg *config.Config) (err error) {
 	if err != nil {
 		return err
 	}
+	var siblings mcptt.Siblings
+	if cfg.Cluster != nil {
+		if err := g.openMembership(cfg); err != nil {
+			return err
+		}
+		siblings = g.cluster
+	}
 	g.agent, err = mcptt.NewAgent(mcptt.Options{
 		Settings: agentSettings(cfg), Bridge: g.bridge, Log: g.log, Notify: g.fromAgent,
-		Trace: g.options.Trace, Refused: g.metrics.Refused, SaveDialog: g.saveDialog,
+		Trace: g.options.Trace, Refused: g.metrics.Refused, SaveDialog: g.saveDialog, Siblings: siblings,
 	})
 	if err != nil {
 		return fmt.Errorf("mcptt: %w", err)
@@ -113,18 +125,23 @@ func (g *Gateway) configure(cfg *config.Config, opened []*channel, records []iwf
 		ch.start()
 	}
 	g.config.Store(cfg)
-	settings := coreSettings(cfg)
+	settings := coreSettings(g.served(cfg))
+	if g.cluster != nil {
+		g.cluster.configureCore(settings)
+		return
+	}
 	g.step(func(now time.Time) []iwf.Effect { return g.core.Configure(now, settings, records) })
 }
 
 // Close unkeys, ends every call and frees everything. It waits for peers' answers until ctx ends at most.
 func (g *Gateway) Close(ctx context.Context) {
 	g.changing.Lock()
-	defer g.changing.Unlock()
-	if g.closed {
+	closed := g.closed
+	g.closed = true
+	g.changing.Unlock()
+	if closed {
 		return
 	}
-	g.closed = true
 	var running []*channel
 	if g.within(ctx, func() {
 		g.step(g.core.Shutdown)
@@ -143,6 +160,9 @@ func (g *Gateway) Close(ctx context.Context) {
 func (g *Gateway) release(ctx context.Context) {
 	if g.agent != nil {
 		g.agent.Close(ctx)
+	}
+	if g.cluster != nil {
+		g.cluster.node.Close()
 	}
 	if g.bridge != nil {
 		g.bridge.Close()

@@ -96,6 +96,9 @@ func (g *Gateway) run() {
 }
 
 func (g *Gateway) handle(event iwf.Event) {
+	if g.cluster != nil && !g.cluster.admits(event) {
+		return
+	}
 	g.step(func(now time.Time) []iwf.Effect { return g.core.Step(now, event) })
 }
 

@@ -111,7 +111,7 @@ func (g *Gateway) order(ctx context.Context, name string, carryOut func(iwf.Grou
 		}
 		group, found := g.core.Group(name)
 		if !found {
-			return ErrNoGroup
+			return g.noGroup(name)
 		}
 		return carryOut(group)
 	})

@@ -49,6 +49,7 @@ func (g *Gateway) withoutRestartKeys(cfg *config.Config) *config.Config {
 	keep(&changed, "log.format", &cfg.Log.Format, old.Log.Format)
 	keep(&changed, "admin.listen", &cfg.Admin.Listen, old.Admin.Listen)
 	keep(&changed, "admin.tls", &cfg.Admin.TLS, old.Admin.TLS)
+	keep(&changed, "cluster", &cfg.Cluster, old.Cluster)
 	keep(&changed, "journal", &cfg.Journal, old.Journal)
 	keep(&changed, "mcptt.listen", &cfg.MCPTT.Listen, old.MCPTT.Listen)
 	keep(&changed, "mcptt.tls", &cfg.MCPTT.TLS, old.MCPTT.TLS)
@@ -74,11 +75,11 @@ func (g *Gateway) apply(cfg *config.Config) error {
 	var endangered []string
 	var leaving []*channel
 	kept := map[string]bool{}
-	settings := coreSettings(cfg)
+	settings, served := coreSettings(cfg), g.served(cfg)
 	g.await(func() {
 		endangered = g.core.Endangered(settings)
 		for name, ch := range g.channels {
-			if kept[name] = sameDriver(ch.settings, cfg.Channels[name]); !kept[name] {
+			if kept[name] = sameDriver(ch.settings, served.Channels[name]); !kept[name] {
 				leaving = append(leaving, ch)
 			}
 		}
@@ -88,11 +89,11 @@ func (g *Gateway) apply(cfg *config.Config) error {
 			strings.Join(endangered, ", "))
 	}
 	g.retire(leaving)
-	opened, err := g.openChannels(cfg, kept)
+	opened, err := g.openChannels(served, kept)
 	if err != nil {
 		var restoreErr error
 		cfg = old
-		opened, restoreErr = g.openChannels(cfg, kept)
+		opened, restoreErr = g.openChannels(g.served(cfg), kept)
 		err = errors.Join(err, restoreErr)
 	}
 	g.agent.Reconfigure(agentSettings(cfg))
@@ -101,6 +102,10 @@ func (g *Gateway) apply(cfg *config.Config) error {
 		g.configure(cfg, opened, records)
 		g.retune(cfg)
 	})
+	if g.cluster != nil {
+		g.cluster.routes.Store(newRoutes(cfg))
+		g.cluster.node.Reconfigure(cfg)
+	}
 	return err
 }
 

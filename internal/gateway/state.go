@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/internal/cluster"
 	"crosspatch/internal/store"
 	"crosspatch/iwf"
 )
@@ -33,12 +34,15 @@ func (g *Gateway) encode(now time.Time, save iwf.Save) store.Record {
 func (g *Gateway) stored() (records []iwf.Record, dialogs map[string][]byte) {
 	dialogs = map[string][]byte{}
 	for _, stored := range g.store.Load() {
-		if stored.Value == nil {
+		if stored.Value == nil || stored.Key == cluster.StoreKey {
 			continue
 		}
 		if id, isDialog := strings.CutPrefix(stored.Key, dialogPrefix); isDialog {
 			dialogs[id] = stored.Value
 			continue
+		}
+		if g.cluster != nil {
+			continue // the node has the records
 		}
 		var record iwf.Record
 		if err := json.Unmarshal(stored.Value, &record); err != nil {
@@ -52,6 +56,18 @@ func (g *Gateway) stored() (records []iwf.Record, dialogs map[string][]byte) {
 
 func (g *Gateway) saveDialog(id string, data []byte) {
 	g.store.Save([]store.Record{{Key: dialogPrefix + id, Value: data}}, nil)
+	if g.cluster != nil {
+		g.cluster.node.SaveDialog(id, data)
+	}
+}
+
+// keep stores the core's records, in a cluster in etcd as well.
+func (g *Gateway) keep(records []store.Record, done func(error)) {
+	if g.cluster != nil {
+		g.cluster.node.Save(records, done)
+	} else {
+		g.store.Save(records, done)
+	}
 }
 
 func (g *Gateway) storeHealth(err error) {

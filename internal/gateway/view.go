@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/cluster"
 	"crosspatch/internal/metrics"
 	"crosspatch/internal/store"
 	"crosspatch/iwf"
@@ -61,6 +62,8 @@ type Status struct {
 	PrivateCalls []iwf.PrivateCallView `json:"private_calls"`
 	Channels     []ChannelView         `json:"channels"`
 	Peers        []PeerView            `json:"peers"`
+	// Cluster is nil for a gateway that stands alone. In a cluster all else is about what this node serves.
+	Cluster *cluster.View `json:"cluster"`
 }
 
 // Alive returns an error if the core's goroutine does not answer before ctx ends.
@@ -83,7 +86,7 @@ func (g *Gateway) Group(ctx context.Context, name string) (iwf.GroupView, error)
 		return view
 	})
 	if err == nil && view.Name == "" {
-		err = ErrNoGroup
+		err = g.noGroup(name)
 	}
 	return view, err
 }
@@ -101,6 +104,9 @@ func (g *Gateway) Status(ctx context.Context) (Status, error) {
 	}
 	if fault := g.reloadFault.Load(); fault != nil {
 		status.ReloadFault = *fault
+	}
+	if g.cluster != nil {
+		status.Cluster = g.cluster.node.View()
 	}
 	return status, err
 }
@@ -149,6 +155,12 @@ func (g *Gateway) sample() (metrics.Sample, error) {
 	}
 	for _, peer := range status.Peers {
 		sample.Peers[peer.Name] = peer.Up
+	}
+	if view := status.Cluster; view != nil {
+		sample.Cluster = &metrics.Cluster{Connected: view.Connected, Unsent: view.Unsent, Owned: map[string]bool{}}
+		for _, unit := range view.Units {
+			sample.Cluster.Owned[unit.Name] = unit.Owner == view.Node
+		}
 	}
 	return sample, err
 }

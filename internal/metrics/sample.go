@@ -16,6 +16,16 @@ type Sample struct {
 	// Channels and Peers say which links are up.
 	Channels, Peers map[string]bool
 	Media           media.Stats
+	// Cluster is nil for a gateway that stands alone.
+	Cluster *Cluster
+}
+
+// Cluster is one node's place in a cluster.
+type Cluster struct {
+	Connected bool
+	Unsent    int
+	// Owned says of every unit whether this node serves it.
+	Owned map[string]bool
 }
 
 // sampler is a collector that describes nothing in advance, since its series follow the configuration.
@@ -42,6 +52,13 @@ func (s sampler) Collect(out chan<- prometheus.Metric) {
 		w.gauge("peer_up", "Whether a peer answers on any of its addresses.", truth(up), "peer", name)
 	}
 	w.incidents(sample)
+	if cluster := sample.Cluster; cluster != nil {
+		w.gauge("cluster_connected", "Whether this node has joined the cluster and reaches etcd.", truth(cluster.Connected))
+		w.gauge("cluster_unsent_records", "Records that etcd has yet to get.", float64(cluster.Unsent))
+		for name, owned := range cluster.Owned {
+			w.gauge("cluster_owner", "Whether this node serves a unit. Over all nodes it sums to 1.", truth(owned), "unit", name)
+		}
+	}
 }
 
 type writer struct{ out chan<- prometheus.Metric }

@@ -70,6 +70,7 @@ func (s *Service) Close() {
 }
 
 func closeGateway(g *gateway.Gateway) {
+	g.HandOver()
 	ctx, cancel := context.WithTimeout(context.Background(), closeLimit)
 	defer cancel()
 	g.Close(ctx)

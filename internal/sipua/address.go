@@ -84,6 +84,8 @@ type route struct {
 	// link is a connection to use for as long as it lives, and listener the UDP socket to send from. Either may be nil.
 	link     *link
 	listener *listener
+	// relay is set where the request came through a sibling.
+	relay *relay
 }
 
 func parseIP(host string) (netip.Addr, bool) {

@@ -55,6 +55,9 @@ type Options struct {
 	Save   func(Dialog)
 	Forget func(DialogID)
 
+	// Siblings, if set, shares the work with other UAs.
+	Siblings Siblings
+
 	// T1 is RFC 3261's round-trip estimate: 500 ms.
 	T1 time.Duration
 	// Attempt is how long an address may stay silent before the next is tried: 8*T1.

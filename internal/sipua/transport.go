@@ -131,6 +131,7 @@ func (ua *UA) admit(data []byte, tooLarge bool, from route, local netip.AddrPort
 			from.link.suspect = false
 		}
 		switch {
+		case m.Status == 0 && refusal == nil && ua.divert(m, top, from):
 		case m.Status == 0:
 			ua.receiveRequest(m, top, from, refusal)
 		case refusal == nil:
@@ -196,6 +197,11 @@ func (ua *UA) contactHeader(contact Contact, to route) string {
 // write sends a message without waiting, and returns the connection that took it, if any.
 func (ua *UA) write(m *Message, to route, call string) (*link, error) {
 	data := m.Bytes()
+	if to.relay != nil {
+		ua.trace(m, data, true, netip.AddrPort{}, to.socket, call)
+		ua.relay(to.relay.sibling, relayPacket{Key: to.relay.key, Data: data})
+		return nil, nil
+	}
 	if to.transport != UDP {
 		l := to.link
 		if l == nil || !l.usable() {

@@ -42,6 +42,7 @@ type UA struct {
 	dialogs   map[DialogID]*dialog
 	calls     map[string][]*dialog
 	sequences map[string][]*outgoing
+	diverted  diversions
 	serial    uint64
 	instance  string
 	// idle is closed once a Shutdown has nothing left to wait for.

@@ -128,6 +128,9 @@ func (d *driver) step(change func(now time.Time) []message) {
 }
 
 func (d *driver) send(m message) {
+	if m.id == idConnect && !d.channel.Host.MayKey() {
+		return // it would take the station from the node that has it now
+	}
 	datagram := m.bytes()
 	d.control.send(datagram, d.station)
 	// An outage would otherwise fill the trace with connects.

@@ -1,0 +1,333 @@
+package cluster
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"time"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"crosspatch/internal/config"
+)
+
+const (
+	steerInterval = 250 * time.Millisecond
+	// gapInterval is how often a unit that is to be handed over is checked for a gap in speech.
+	gapInterval = 20 * time.Millisecond
+	// settlingTime keeps a node that crashes soon after each start from being given more.
+	settlingTime = 3 * time.Second
+	// orphanLimit is how long a unit waits for the node that should claim it. Their configurations may differ.
+	orphanLimit = time.Second
+	// gapLimit is how long a hand-over, or the news of a reunion, waits for speech to end.
+	gapLimit = 8 * time.Second
+	// failureMemory is how long a node stands back from a channel whose driver it could not open.
+	failureMemory = 30 * time.Second
+)
+
+// steering is the state of the one goroutine that decides what this node serves.
+type steering struct {
+	*Node
+	// held is what we last knew to be ours in etcd. Released is the part of it that we have stopped serving, and will
+	// give up once etcd has the records up to releaseMark.
+	held, released set
+	releaseMark    uint64
+	// written is the revision of our last write to our key. An older census says nothing about us.
+	written      int64
+	writtenUnder clientv3.LeaseID
+	// lastHolders remembers who had each part, to end that node's dialogs if it is gone.
+	lastHolders map[string]member
+	ended       map[string]clientv3.LeaseID
+
+	freeSince, yieldSince, outdatedSince, nextSpare, clashSince time.Time
+
+	// failed says when each channel's driver last could not be opened, and unopened which of them are ours now.
+	failed        map[string]time.Time
+	unopened      []string
+	nextOpen      time.Time
+	reaches       []string
+	reachesFor    *layout
+	nextReach     time.Time
+	refusals      int
+	reportedFault bool
+	alone         solitude
+}
+
+func (n *Node) steer(remembered memory) {
+	s := &steering{
+		Node: n, held: setOf(remembered.Holds), released: set{}, failed: map[string]time.Time{},
+		lastHolders: map[string]member{}, ended: map[string]clientv3.LeaseID{},
+		alone: solitude{fresh: !remembered.Joined, marks: map[string]uint64{}},
+	}
+	for pause := time.Duration(0); n.rest(n.wake, pause) && !n.closing.Load(); {
+		s.step()
+		pause = steerInterval
+		if !s.yieldSince.IsZero() || !s.outdatedSince.IsZero() {
+			pause = gapInterval
+		}
+	}
+}
+
+func (s *steering) step() {
+	s.mutex.Lock()
+	lease, seen, isolation, current := s.lease, s.census, s.isolation, s.layout
+	if isolation == nil && seen.under != lease {
+		isolation = s.readFault
+	}
+	s.mutex.Unlock()
+	switch {
+	case isolation != nil:
+		s.serveAlone(current)
+	case lease != 0 && seen.under == lease && (seen.revision >= s.written || s.writtenUnder != lease):
+		s.share(lease, seen, current)
+	}
+	s.refreshOutdated()
+	s.reportContact()
+}
+
+// share is one step while etcd can be reached. What etcd says is the truth: we serve a part only once our key holds it.
+func (s *steering) share(lease clientv3.LeaseID, seen census, current *layout) {
+	own, present := seen.members[s.name]
+	joined := present && own.lease == lease
+	if joined {
+		s.held = setOf(own.Holds)
+	} else {
+		s.held = s.servingNow()
+		for name, m := range seen.members {
+			if name != s.name {
+				s.held = s.held.without(m.Holds)
+			}
+		}
+	}
+	maps.DeleteFunc(s.released, func(part string, _ bool) bool { return !s.held[part] })
+	writable := s.outbox.flowing() && s.refusals == 0
+	if !writable && !s.outbox.passed(s.releaseMark) {
+		clear(s.released) // The records cannot follow, so the units stay.
+	}
+	s.endOrphanedDialogs(seen)
+	s.serve(s.held.without(s.released.sorted()))
+	if present && !joined {
+		s.waitForName()
+		return
+	}
+	s.clashSince = time.Time{}
+	if joined {
+		s.noteJoined(lease)
+	}
+	wanted := s.describe(current)
+	p := place(s.name, current.units, candidates(seen, wanted))
+	if !writable {
+		p.yield, p.spare = nil, nil
+	}
+	s.yield(p)
+	wanted.Holds = s.nextHoldings(p, current, wanted.Leaving).sorted()
+	if !joined || wanted.Leaving != own.Leaving || !slices.Equal(wanted.Holds, own.Holds) ||
+		!slices.Equal(wanted.Reaches, own.Reaches) {
+		s.publish(wanted, lease, seen, current)
+		return
+	}
+	s.refusals = 0
+	s.noteFault(&s.joinFault, nil)
+	if len(p.claim) == 0 {
+		s.settle()
+	}
+	if wanted.Leaving && len(p.yield) == 0 && len(s.released) == 0 {
+		s.left()
+	}
+}
+
+// waitForName is for when our name is under another lease: that of our last run, or of a node with the same name.
+func (s *steering) waitForName() {
+	if s.clashSince.IsZero() {
+		s.clashSince = time.Now()
+	} else if time.Since(s.clashSince) > 4*leaseTime {
+		s.noteFault(&s.joinFault, fmt.Errorf("another node is named %s; give each its own cluster.node", s.name))
+		s.settle()
+	}
+	if s.leaving.Load() {
+		s.left()
+	}
+}
+
+func (s *steering) noteJoined(lease clientv3.LeaseID) {
+	s.mutex.Lock()
+	fresh := s.servingUnder != lease
+	s.servingUnder = lease
+	s.roster.prune(s.census.members)
+	s.mutex.Unlock()
+	if s.alone.fresh = false; fresh {
+		raise(s.renewNow)
+		raise(s.dialogsChanged)
+	}
+	s.remember(s.held)
+}
+
+func (s *steering) describe(current *layout) member {
+	if s.reachesFor != current || time.Now().After(s.nextReach) {
+		s.reachesFor, s.nextReach, s.reaches = current, time.Now().Add(time.Second), nil
+		for _, unit := range current.units {
+			for _, part := range unit.Parts {
+				if time.Since(s.failed[part]) > failureMemory && isWired(s.name, current.channels[part]) {
+					s.reaches = append(s.reaches, part)
+				}
+			}
+		}
+	}
+	return member{
+		Name: s.name, Address: s.link.address, Key: s.link.publicKey,
+		Holds: s.held.sorted(), Reaches: s.reaches, Leaving: s.leaving.Load(),
+	}
+}
+
+// MayRun reports whether a channel's nodes key lets a node open it.
+func MayRun(node string, channel *config.Channel) bool {
+	return len(channel.Nodes) == 0 || slices.Contains(channel.Nodes, node)
+}
+
+func isWired(node string, channel *config.Channel) bool {
+	return channel == nil || MayRun(node, channel) && !slices.ContainsFunc(channel.Devices(), func(path string) bool {
+		_, err := os.Stat(path)
+		return errors.Is(err, os.ErrNotExist)
+	})
+}
+
+func candidates(seen census, self member) []*candidate {
+	members := maps.Clone(seen.members)
+	members[self.Name] = self
+	var all []*candidate
+	for _, name := range slices.Sorted(maps.Keys(members)) {
+		m := members[name]
+		all = append(all, &candidate{
+			name: name, holds: setOf(m.Holds), reaches: setOf(m.Reaches), leaving: m.Leaving,
+			settled: time.Since(m.joined) > settlingTime,
+		})
+	}
+	return all
+}
+
+// yield stops serving the units that are to go, as far as they are quiet.
+func (s *steering) yield(p plan) {
+	release := func(unit Unit, when Moment) bool {
+		if !s.host.Release(unit, when) {
+			return false
+		}
+		s.released.add(unit.Parts)
+		s.releaseMark = s.outbox.mark()
+		s.noteServing(s.servingNow().without(unit.Parts))
+		return true
+	}
+	waiting := false
+	for _, unit := range p.yield {
+		if s.released.count(unit.Parts) == 0 && !release(unit, momentAfter(s.yieldSince)) {
+			waiting = true
+		}
+	}
+	startOrStop(&s.yieldSince, waiting)
+	if len(s.released) == 0 && len(p.spare) > 0 && time.Now().After(s.nextSpare) {
+		if !slices.ContainsFunc(p.spare, func(unit Unit) bool { return release(unit, WhenIdle) }) {
+			s.nextSpare = time.Now().Add(time.Second)
+		}
+	}
+	s.handingOver.Store(len(s.released) > 0)
+}
+
+func momentAfter(waitingSince time.Time) Moment {
+	if !waitingSince.IsZero() && time.Since(waitingSince) > gapLimit {
+		return AtOnce
+	}
+	return BetweenSpurts
+}
+
+// startOrStop keeps the time at which a condition began to hold, or zero.
+func startOrStop(since *time.Time, holds bool) {
+	if !holds {
+		*since = time.Time{}
+	} else if since.IsZero() {
+		*since = time.Now()
+	}
+}
+
+func (s *steering) nextHoldings(p plan, current *layout, leaving bool) set {
+	next := s.held.without(nil)
+	if s.outbox.passed(s.releaseMark) {
+		next = next.without(s.released.sorted())
+	}
+	maps.DeleteFunc(next, func(part string, _ bool) bool { return !current.parts[part] })
+	next.add(p.claim)
+	startOrStop(&s.freeSince, len(p.free) > 0)
+	if len(p.free) > 0 && !leaving && time.Since(s.freeSince) > orphanLimit {
+		next.add(p.free)
+	}
+	return next
+}
+
+// publish writes our key, if no node's key has been written since the census. So no part ever has two holders.
+func (s *steering) publish(wanted member, lease clientv3.LeaseID, seen census, current *layout) {
+	value, _ := json.Marshal(wanted)
+	unchanged := clientv3.Compare(clientv3.ModRevision(nodePrefix), "<", seen.revision+1).WithPrefix()
+	response, err := s.commit([]clientv3.Cmp{unchanged},
+		clientv3.OpPut(nodePrefix+s.name, string(value), clientv3.WithLease(lease)))
+	if err != nil {
+		// An etcd that renews leases but takes no writes is as good as none.
+		if s.refusals++; s.refusals >= isolationFailures {
+			s.noteFault(&s.joinFault, fmt.Errorf("writing: %w", err))
+			s.serveAlone(current)
+		}
+		return
+	}
+	if response.Succeeded {
+		s.written, s.writtenUnder = response.Header.Revision, lease
+	}
+}
+
+// endOrphanedDialogs ends the dialogs of a lost node before we set its calls up again.
+func (s *steering) endOrphanedDialogs(seen census) {
+	for part := range s.held {
+		former, known := s.lastHolders[part]
+		if _, alive := seen.members[former.Name]; known && !alive && former.Name != s.name &&
+			s.ended[former.Name] != former.lease {
+			s.ended[former.Name] = former.lease
+			s.host.EndDialogs(s.dialogsOf(former.Name))
+		}
+	}
+	for _, m := range seen.members {
+		for _, part := range m.Holds {
+			s.lastHolders[part] = m
+		}
+	}
+}
+
+// serve makes the gateway serve exactly these parts, and tries again to open the drivers that failed.
+func (s *steering) serve(parts set) {
+	serving := s.servingNow()
+	retry := len(s.unopened) > 0 && time.Now().After(s.nextOpen)
+	if maps.Equal(parts, serving) && !retry {
+		return
+	}
+	kept := serving.without(nil)
+	maps.DeleteFunc(kept, func(part string, _ bool) bool { return !parts[part] })
+	s.noteServing(kept)
+	s.unopened, s.nextOpen = s.host.Serve(parts), time.Now().Add(time.Second)
+	for _, channel := range s.unopened {
+		s.failed[channel], s.reachesFor = time.Now(), nil
+	}
+	s.noteServing(parts)
+}
+
+func (s *steering) refreshOutdated() {
+	ids := s.replica.outdatedGroups()
+	if len(ids) > 0 {
+		s.host.Refresh(ids, momentAfter(s.outdatedSince))
+	}
+	startOrStop(&s.outdatedSince, len(s.replica.outdatedGroups()) > 0)
+}
+
+func (s *steering) reportContact() {
+	if fault := s.fault(); (fault != nil) != s.reportedFault {
+		s.reportedFault = fault != nil
+		s.host.Contact(fault)
+	}
+}
