@@ -175,6 +175,9 @@ func (k *Keyer) pump(
 		if errors.Is(err, io.EOF) {
 			return errAllSent
 		}
+		if err == nil && !k.options.MayKey() {
+			return ErrNotOwner // on some links a frame keys by itself, so not even one may follow a pause
+		}
 		if err == nil && ctx.Err() == nil {
 			err = send(&frame)
 		}

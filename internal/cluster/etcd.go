@@ -123,6 +123,11 @@ func (p *endpoint) open(life context.Context, d *dial) {
 	if secure, d.err = clientTLS(p.settings); d.err != nil {
 		return
 	}
+	if address, isTLS := strings.CutPrefix(p.url, "https://"); isTLS {
+		if d.err = certificateFault(life, address, secure); d.err != nil {
+			return
+		}
+	}
 	d.client, d.err = clientv3.New(clientv3.Config{
 		Context: life, Endpoints: []string{p.url}, TLS: secure, Logger: zap.NewNop(),
 		Username: p.settings.Username, Password: p.settings.Password,
@@ -131,6 +136,18 @@ func (p *endpoint) open(life context.Context, d *dial) {
 	if d.err == nil {
 		context.AfterFunc(life, func() { _ = d.client.Close() })
 	}
+}
+
+// certificateFault says what is wrong with a member's certificate, which etcd's client would report as mere silence.
+func certificateFault(ctx context.Context, address string, secure *tls.Config) error {
+	conn, err := (&tls.Dialer{Config: secure}).DialContext(ctx, "tcp", address)
+	if err == nil {
+		_ = conn.Close()
+	}
+	if fault, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fault
+	}
+	return nil
 }
 
 func (p *endpoint) answered() {

@@ -95,16 +95,16 @@ func New(options Options) (*Server, error) {
 	return s, nil
 }
 
-func (s *Server) settings(gateway mcptt.Address) mcptt.Settings {
+func (s *Server) settings(gateway ...mcptt.Address) mcptt.Settings {
 	settings := mcptt.Settings{
 		Identity:   s.options.Identity,
 		Listen:     []mcptt.Address{s.options.Listen},
 		TLS:        s.options.TLS,
 		Priorities: mcptt.Priorities{Normal: "mcpttp.0", ImminentPeril: "mcpttp.10", Emergency: "mcpttp.15"},
 	}
-	if gateway != (mcptt.Address{}) {
+	if len(gateway) > 0 && gateway[0] != (mcptt.Address{}) {
 		settings.Peers = map[string]mcptt.Peer{gatewayPeer: {
-			Addresses: []mcptt.Address{gateway}, ResourcePriority: true,
+			Addresses: gateway, ResourcePriority: true,
 			Controlling: s.options.GatewayIdentity, Participating: s.options.GatewayIdentity,
 		}}
 	}
@@ -114,8 +114,9 @@ func (s *Server) settings(gateway mcptt.Address) mcptt.Settings {
 // Address is where the server listens.
 func (s *Server) Address() mcptt.Address { return s.agent.Addresses()[0] }
 
-// SetGateway tells the server the gateway's SIP address. Until it has one it refuses every request.
-func (s *Server) SetGateway(address mcptt.Address) { s.agent.Reconfigure(s.settings(address)) }
+// SetGateway tells the server the gateway's SIP address, or those of a cluster in the order to try them.
+// Until it has one it refuses every request.
+func (s *Server) SetGateway(addresses ...mcptt.Address) { s.agent.Reconfigure(s.settings(addresses...)) }
 
 // Close ends every call and stops the server.
 func (s *Server) Close() { s.closeWithin(time.Second) }
