@@ -57,7 +57,10 @@ func (o *outbox) add(versions map[string]version) {
 	}
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
-	for _, key := range slices.Sorted(maps.Keys(versions)) {
+	// Deletions go last: if a batch ends within a step that moves a fact, etcd has it twice and not never.
+	keys := slices.Sorted(maps.Keys(versions))
+	slices.SortStableFunc(keys, func(a, b string) int { return min(len(versions[b].Value), 1) - min(len(versions[a].Value), 1) })
+	for _, key := range keys {
 		o.serial++
 		if _, waiting := o.unsent[key]; !waiting {
 			o.order = append(o.order, ticket{key, o.serial})

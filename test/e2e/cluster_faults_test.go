@@ -159,9 +159,9 @@ func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 	o.awaitOwner(p, "nothing open", alerting())
 	caller, undelivered, later := o.newUnit(), o.newUnit(), o.newUnit()
 	open := []string{idOfUnit(caller), idOfUnit(undelivered)}
+	o.enterAt(o.nodes[(slices.Index(o.nodes, victim)+1)%len(o.nodes)])
 	o.declare(p, caller)
 	if p.local {
-		o.enterAt(o.nodes[(slices.Index(o.nodes, victim)+1)%len(o.nodes)])
 		o.persist("a phone's alert", func(ctx context.Context) error {
 			_, err := o.peer.Phone(medic1, p.id).Alert(ctx, mcptt.Location{Known: true, Latitude: 1, Longitude: 2})
 			return err
