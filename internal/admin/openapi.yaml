@@ -243,7 +243,7 @@ components:
     Status:
       type: object
       required: [time, actions, started, calls, call_limit, store_fault, reload_fault, troubled, private_calls,
-        channels, peers]
+        channels, peers, cluster]
       properties:
         time: {$ref: "#/components/schemas/Time"}
         actions: {type: boolean, description: A token is configured.}
@@ -259,6 +259,28 @@ components:
         private_calls: {type: array, items: {$ref: "#/components/schemas/PrivateCall"}}
         channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
+        cluster:
+          description: Null for a gateway that stands alone. In a cluster all else is about what this node serves.
+          type: object
+          nullable: true
+          required: [node, connected, fault, fenced, unsent, nodes, units]
+          properties:
+            node: {type: string}
+            connected: {type: boolean, description: It has joined and reaches etcd.}
+            fault: {type: string, description: "Why it is not connected, or empty."}
+            fenced: {type: boolean, description: "It was paused past its lease, and will not key yet."}
+            unsent: {type: integer, description: Records that etcd has yet to get.}
+            nodes: {type: array, items: {type: string}}
+            units:
+              type: array
+              items:
+                type: object
+                required: [name, owner, channels, groups]
+                properties:
+                  name: {type: string}
+                  owner: {type: string, description: "A node, or empty while nobody serves the unit."}
+                  channels: {type: array, items: {type: string}}
+                  groups: {type: integer}
     Group:
       type: object
       required: [name, id, role, emergency, imminent_peril, in_emergency, emergencies, alerts, talker, talker_name,

@@ -47,6 +47,9 @@ func (s Status) String() string {
 		row(peer.Name, strings.Replace(peer.State, "down", "DOWN", 1), s.age(peer.Since), peer.Address)
 	}
 	row()
+	for _, cells := range s.clusterRows() {
+		row(cells...)
+	}
 	row(fmt.Sprintf("Running for %s. Calls up: %d, of %d at most.", s.age(s.Started), s.Calls, s.CallLimit))
 	if s.StoreFault != "" {
 		row("The stored state needs attention: " + s.StoreFault)
@@ -59,6 +62,27 @@ func (s Status) String() string {
 	}
 	_ = table.Flush()
 	return text.String()
+}
+
+func (s Status) clusterRows() (rows [][]string) {
+	cluster := s.Cluster
+	if cluster == nil {
+		return nil
+	}
+	rows = append(rows, []string{"UNIT", "OWNER", "GROUPS", "CHANNELS"})
+	for _, unit := range cluster.Units {
+		owner := cmp.Or(unit.Owner, "NOBODY")
+		rows = append(rows, []string{unit.Name, owner, fmt.Sprint(unit.Groups), strings.Join(unit.Channels, ", ")})
+	}
+	rows = append(rows, nil, []string{fmt.Sprintf("This is node %s, of %s. The others show their own emergencies.",
+		cluster.Node, strings.Join(cluster.Nodes, ", "))})
+	if !cluster.Connected {
+		rows = append(rows, []string{fmt.Sprintf("It is CUT OFF, with %d records unsent: %s", cluster.Unsent, cluster.Fault)})
+	}
+	if cluster.Fenced {
+		rows = append(rows, []string{"It was paused, and will not key a transmitter until it knows what it owns."})
+	}
+	return rows
 }
 
 func (s Status) openRows() (rows [][]string) {

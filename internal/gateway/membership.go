@@ -155,7 +155,7 @@ func (m *membership) Serve(parts map[string]bool) (unopened []string) {
 			continue
 		}
 		if unopened = append(unopened, name); !former[name] {
-			m.log.Error("a channel of this node cannot be opened", "error", err)
+			m.log.Error("a channel of this node cannot be opened, and is tried again each second", "error", err)
 		}
 	}
 	if len(opened) > 0 || len(parts) > len(former) {
@@ -275,9 +275,9 @@ func (m *membership) Contact(fault error) {
 	entry := store.Entry{Kind: "cluster-connected"}
 	if fault != nil {
 		entry = store.Entry{Kind: "cluster-fault", Detail: fault.Error()}
-		m.log.Error("etcd is out of reach; this node goes on with what it has", "error", fault)
+		m.log.Error(entry.Kind, "detail", fault)
 	} else {
-		m.log.Info("etcd is back")
+		m.log.Info(entry.Kind)
 	}
 	m.do(func() { m.record(entry) })
 }

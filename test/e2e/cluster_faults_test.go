@@ -160,7 +160,6 @@ func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 	caller, undelivered, later := o.newUnit(), o.newUnit(), o.newUnit()
 	open := []string{idOfUnit(caller), idOfUnit(undelivered)}
 	o.enterAt(o.nodes[(slices.Index(o.nodes, victim)+1)%len(o.nodes)])
-	o.declare(p, caller)
 	if p.local {
 		o.persist("a phone's alert", func(ctx context.Context) error {
 			_, err := o.peer.Phone(medic1, p.id).Alert(ctx, mcptt.Location{Known: true, Latitude: 1, Longitude: 2})
@@ -169,15 +168,18 @@ func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 		open = append(open, medic1)
 	}
 	o.awaitCalm()
+	o.declare(p, caller)
 	o.beDeafTo(idOfUnit(undelivered), true)
+	legs := o.legsOpened(p)
 	o.alarm(p, undelivered, false)
 
 	heal := inflict()
 	began := time.Now()
 	whole := func(v iwf.GroupView) bool {
-		return alerting(open...)(v) && slices.Equal(v.InEmergency, []string{idOfUnit(caller)}) && v.Participants > 0
+		return alerting(open...)(v) && slices.Equal(v.InEmergency, []string{idOfUnit(caller)})
 	}
-	o.awaitOwner(p, "the emergency, its call and all alerts", whole)
+	o.awaitOwner(p, "the emergency and all alerts", whole)
+	eventually(t, "the call is set up again", func() bool { return o.legsOpened(p) > legs })
 	o.times["gateway: "+kind] = append(o.times["gateway: "+kind], time.Since(began))
 	o.beDeafTo(idOfUnit(undelivered), false)
 	o.alarm(p, later, false)
@@ -221,7 +223,7 @@ func (o *ordeal) declare(p *patch, unit lmr.Unit) {
 		return fmt.Errorf("no node has heard %d", unit)
 	})
 	o.awaitOwner(p, "the emergency delivered", func(v iwf.GroupView) bool {
-		return len(v.Emergencies) == 1 && v.Emergencies[0].Delivered
+		return len(v.Emergencies) == 1 && v.Emergencies[0].Delivered && v.Talker == ""
 	})
 }
 

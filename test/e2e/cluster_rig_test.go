@@ -159,11 +159,14 @@ type fleet struct {
 	mutex sync.Mutex
 	// deafTo holds the users whose alerts the server fails, and alerted those whose alerts it has now.
 	deafTo, alerted map[string]bool
+	// calls counts the call legs that gateways have opened, by group ID.
+	calls map[string]int
 }
 
 // newFleet starts the site. Of the patches every second one is the gateway's own group. Follow it with launch.
 func newFleet(t *testing.T, site string, etcd []*etcdMember, machines []machine, patches int) *fleet {
 	f := &fleet{t: t, etcd: etcd, site: site, deafTo: map[string]bool{}, alerted: map[string]bool{}}
+	f.calls = map[string]int{}
 	options := server.Options{Listen: mcptt.Address{Transport: "udp", Host: site}, Intercept: f.intercept, Owns: []string{fireID}}
 	for i := range patches {
 		p := &patch{name: fmt.Sprint("site", i), id: fmt.Sprintf("sip:site%d@mcptt.example", i), local: i%2 == 1}
@@ -197,6 +200,9 @@ func (f *fleet) intercept(r mcptt.Request) mcptt.Reply {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	user := cmp.Or(r.Info.OriginatedBy, r.Info.CallingUser)
+	if r.Method == mcptt.Invite && !r.InDialog {
+		f.calls[cmp.Or(r.Info.CallingGroup, r.Info.RequestURI)]++
+	}
 	switch {
 	case r.Info.AlertReceived != mcptt.Absent:
 	case r.Info.Alert == mcptt.True && f.deafTo[user]:
@@ -205,6 +211,12 @@ func (f *fleet) intercept(r mcptt.Request) mcptt.Reply {
 		f.alerted[user] = true
 	}
 	return mcptt.Reply{}
+}
+
+func (f *fleet) legsOpened(p *patch) int {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	return f.calls[p.id]
 }
 
 func (f *fleet) beDeafTo(user string, deaf bool) {
@@ -228,11 +240,12 @@ func (f *fleet) standalone(n *node) string {
 	channels, groups := "channels:\n"+f.channels, "groups:\n"+f.groups
 	for _, p := range f.patches {
 		channels += fmt.Sprintf("  %s: {driver: dfsi, station: %s, listen: '%s:0', nac: 0x293}\n", p.name, p.station.Addr(), ip)
-		home := "county"
+		// Only a unit without a call moves to even the load. Our own call must last until the fault.
+		home := "county, hang_time: 1s"
 		if p.local {
-			home = "local, affiliation: static, members: [" + medic1 + ", " + dispatcher + "]"
+			home = "local, hang_time: 3s, affiliation: static, members: [" + medic1 + ", " + dispatcher + "]"
 		}
-		groups += fmt.Sprintf("  %s: {id: %s, hang_time: 1s, talkgroups: {%s: 819}, home: %s}\n", p.name, p.id, p.name, home)
+		groups += fmt.Sprintf("  %s: {id: %s, talkgroups: {%s: 819}, home: %s}\n", p.name, p.id, p.name, home)
 	}
 	return strings.ReplaceAll(county(f.peer.Address().String()), "SIP", n.machine.at(n.sipPort)) + channels + groups +
 		"admin: {listen: " + n.machine.at(n.adminPort) + "}\nmedia: {address: " + ip + ", ports: PORTS}\n"

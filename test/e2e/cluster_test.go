@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"context"
+	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -36,6 +38,11 @@ func TestClusterServesARequestAtAnyNodeAndHandsOverBetweenSpurts(t *testing.T) {
 	series := `crosspatch_cluster_owner{unit="` + p.name + `"}`
 	if owner.metric(series) != 1 || other.metric(series) != 0 || other.metric("crosspatch_cluster_connected") != 1 {
 		t.Errorf("the metrics do not show that %s owns %s", owner.name, p.name)
+	}
+
+	text := got(exec.Command(binary, "status", "-c", other.configFile()).Output()).orFail(t)
+	if !regexp.MustCompile(p.name + ` +` + owner.name + ` `).Match(text) {
+		t.Errorf("status does not show that %s owns %s:\n%s", owner.name, p.name, text)
 	}
 
 	f.enterAt(other)
