@@ -239,7 +239,7 @@ func (g *controlling) restore(record Record) {
 		g.perils[record.User] = g.core.incidentOf(record)
 	case affiliationRecord:
 		if m := g.members[record.User]; m != nil && record.Channel == "" {
-			m.published, m.client = true, record.Client
+			m.published, m.client, m.returning = true, record.Client, true
 			if _, exists := g.core.settings.Peers[record.Peer]; exists {
 				m.peer = record.Peer
 			}

@@ -141,7 +141,21 @@ func (g *controlling) subscribe(request mcptt.Request) {
 	}
 	d := g.acceptSubscription(request, &m.watchers)
 	m.tellWatcher(d, "")
+	if m.returning && m.reachable() {
+		m.restate()
+	}
+	m.returning = true
 	g.endIfFetch(request, d)
+}
+
+// restate tells a member how the group stands. One that subscribes again has restarted, or is in doubt.
+func (m *member) restate() {
+	m.owe(emergencySubject).spoiled = true
+	for id := range m.g.alerts {
+		m.owe(alertSubject(id)).spoiled = true
+	}
+	m.g.saveOwed()
+	m.touch()
 }
 
 // maxWatchers bounds the subscriptions to one member's affiliation. Past it the oldest is ended.

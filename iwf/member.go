@@ -34,6 +34,9 @@ type debt struct {
 	// told is what the notices in flight say; spoiled that their success would not prove agreement.
 	told, spoiled bool
 	since         time.Time
+	// unansweredUntil is until when a failed notice may still arrive, and strayUntil one that contradicts told.
+	// The truth is then sent once more, at notBefore.
+	unansweredUntil, strayUntil, notBefore time.Time
 }
 
 // member is an MCPTT user, or another gateway, that belongs to a group of ours.
@@ -45,6 +48,8 @@ type member struct {
 	published bool
 	client    string
 	watchers  []*dialog
+	// returning says that it has subscribed before, or may have.
+	returning bool
 
 	// seat is its leg in the call, from the INVITE on.
 	seat *seat
@@ -106,6 +111,9 @@ func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 	for _, s := range subjects {
 		d := m.owe(s)
 		d.spoiled = d.spoiled && d.inFlight > 0
+		if d.told != m.g.holds(s) {
+			d.strayUntil, d.notBefore = d.unansweredUntil, time.Time{}
+		}
 		d.told, d.since = m.g.holds(s), m.core.now
 		d.inFlight++
 	}
@@ -149,7 +157,16 @@ func (m *member) owe(s subject) *debt {
 func (m *member) account(s subject, failed bool) {
 	d := m.owed[s]
 	d.inFlight--
+	if failed {
+		d.unansweredUntil = m.core.now.Add(strayLife)
+		if d.spoiled {
+			d.strayUntil = d.unansweredUntil
+		}
+	}
 	d.spoiled = d.spoiled || failed
+	if d.inFlight == 0 && !failed && m.core.now.Before(d.strayUntil) {
+		d.spoiled, d.notBefore = true, d.strayUntil
+	}
 	if d.inFlight == 0 && !d.spoiled {
 		delete(m.owed, s)
 		m.g.owedChanged()
@@ -170,7 +187,7 @@ func (m *member) repay() {
 	var unpaid []subject
 	for _, s := range keysOf(m.owed) {
 		switch d := m.owed[s]; {
-		case d.inFlight > 0:
+		case d.inFlight > 0, !m.due(d.notBefore):
 		case !m.reachable(), !m.g.holds(s) && m.core.now.Sub(d.since) > closedDebtLife:
 			delete(m.owed, s)
 			m.g.owedChanged()
