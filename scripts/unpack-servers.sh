@@ -3,7 +3,8 @@
 # Installing them would start each as a service that listens on every interface.
 source "$(dirname "$0")/common.sh"
 
-packages=(etcd-server kamailio kamailio-tls-modules prometheus rtpengine-daemon)
+# rtpengine encodes AMR-WB only with libavcodec-extra.
+packages=(etcd-server kamailio kamailio-tls-modules libavcodec-extra prometheus rtpengine-daemon)
 programs=(etcd kamailio prometheus promtool rtpengine)
 servers=$cache/servers
 
