@@ -124,24 +124,32 @@ func TestLossIsConcealedAndALatePacketCounted(t *testing.T) {
 	})
 }
 
-func TestLostAMRIsConcealedInPlaceByTheDecoder(t *testing.T) {
+func TestLostAMRIsRepeatedInPlaceAndNoLouder(t *testing.T) {
 	frames := amrFrames(t, "speech/nist_f1.1265.awb")[:100]
-	packets := slices.Delete(slices.Delete(amrStream(efficient, frames), 60, 62), 35, 36)
+	packets := slices.Delete(slices.Delete(amrStream(efficient, frames), 60, 63), 35, 36)
+	repeated := map[int]int{35: 34, 60: 59, 61: 59}
 	file := []byte(amrwb.FileMagic)
 	for i, frame := range frames {
-		if i == 35 || i == 60 || i == 61 {
+		if last, ok := repeated[i]; ok {
+			frame = frames[last]
+		} else if i == 62 {
 			frame = amrwb.Empty(amrwb.SpeechLost)
 		}
 		file = append(file, frame.Bytes()...)
 	}
-	want := must(decodeAMR(file)).framed(dsp.NarrowRate, 0)[:100*voice.Samples]
+	want := must(decodeAMR(file))
+	for lost, last := range repeated {
+		frame := func(i int) []int16 { return want.pcm[i*amrwb.Samples:][:amrwb.Samples] }
+		dsp.LowerTo(frame(lost), dsp.Level(frame(last)))
+	}
 	onFakeClock(t, Options{}, func(r *rig) {
 		leg := r.connect("a", efficient)
 		r.Capture(captured, "a", false)
 		deliver(leg, packets)
 		r.EndCapture(captured)
-		if got := joinPCM(readAll(r.t, r.Reader(captured, voice.PCM))); !slices.Equal(got, want) {
-			r.t.Errorf("%d samples of %d, or they differ", len(got), len(want))
+		got := joinPCM(readAll(r.t, r.Reader(captured, voice.PCM)))
+		if !slices.Equal(got, want.framed(dsp.NarrowRate, 0)[:100*voice.Samples]) {
+			r.t.Errorf("%d samples of %d, or they differ", len(got), len(want.pcm)/2)
 		}
 	})
 }

@@ -27,6 +27,8 @@ type scorer struct {
 	dir   string
 	names []string
 	files []string
+	// inStep says that the recordings start with their clips, which spares most of the search for the delay.
+	inStep bool
 }
 
 func (s *scorer) add(name, clip string, pcm []int16, rate int) {
@@ -40,8 +42,11 @@ func (s *scorer) add(name, clip string, pcm []int16, rate int) {
 // means returns the mean STOI over the clips for each name.
 func (s *scorer) means() map[string]float64 {
 	const script = `import sys; sys.dont_write_bytecode = True; sys.path.insert(0, sys.argv[1]); import stoi
-for a, b in zip(sys.argv[2::2], sys.argv[3::2]): print(stoi.aligned(stoi.load(a), stoi.load(b))[0])`
-	arguments := append([]string{"-c", script, testenv.Shared(s.t, "tools")}, s.files...)
+for a, b in zip(sys.argv[3::2], sys.argv[4::2]):
+    x, y = stoi.load(a), stoi.load(b)
+    if sys.argv[2] == "true": print(max(stoi.stoi(x, stoi.shift(y, d, len(x))) for d in (-10, 0, 10)))
+    else: print(stoi.aligned(x, y)[0])`
+	arguments := append([]string{"-c", script, testenv.Shared(s.t, "tools"), fmt.Sprint(s.inStep)}, s.files...)
 	command := exec.Command(testenv.Tool(s.t, "/usr/bin/python3"), arguments...)
 	command.Env = append(command.Environ(), "OMP_NUM_THREADS=1")
 	output, err := command.CombinedOutput()
@@ -101,6 +106,26 @@ func decodeRadio(frames []voice.Frame) []int16 {
 	return joinPCM(frames)
 }
 
+// The targets are for frames that other encoders made. imbe_vocoder in the gateway's place scores 0.851 and 0.856.
+func TestBothChainsMeetTheirTargets(t *testing.T) {
+	// imbe_vocoder's frames are 60 ms late, and ours 20.
+	const lagUp = 3*amrwb.Samples + dsp.ResampleDelay + amrDelay
+	const lagDown = (amrDelay+dsp.ResampleDelay)/2 + voice.Samples
+	scores := &scorer{t: t, dir: t.TempDir(), inStep: true}
+	for _, clip := range clips {
+		radio, phone := imbeFrames(t, "speech/"+clip+".imbe"), amrFrames(t, "speech/"+clip+".1265.awb")
+		onFakeClock(t, Options{}, func(r *rig) {
+			scores.add("up", clip, r.radioToPhone(radio)[lagUp:], dsp.WideRate)
+			scores.add("down", clip, r.phoneToRadio(efficient, amrStream(efficient, phone))[lagDown:], dsp.NarrowRate)
+		})
+	}
+	means := scores.means()
+	t.Logf("mean STOI: IMBE to AMR-WB %.4f, AMR-WB to IMBE %.4f", means["up"], means["down"])
+	if !(means["up"] >= 0.860 && means["down"] >= 0.872) {
+		t.Error("want at least 0.860 and 0.872")
+	}
+}
+
 // TestIntelligibility scores the bridge in each direction, beside a bridge that plays silence for a lost frame.
 func TestIntelligibility(t *testing.T) {
 	if !*reportSTOI {
@@ -135,9 +160,10 @@ func TestIntelligibility(t *testing.T) {
 		mean := func(name string) float64 { return means[fmt.Sprint(name, percent)] }
 		t.Logf("%2d%% loss: IMBE to AMR-WB %.3f (silence %.3f), AMR-WB to IMBE %.3f (silence %.3f)",
 			percent, mean("up"), mean("up silence"), mean("down"), mean("down silence"))
-		// The AMR-WB library's concealment scores below silence, as docs/voice.md says, so it is only reported.
-		if percent > 0 && mean("up") <= mean("up silence") {
-			t.Errorf("at %d%% loss IMBE concealment is no better than silence", percent)
+		for direction, codec := range map[string]string{"up": "IMBE", "down": "AMR-WB"} {
+			if percent > 0 && mean(direction) <= mean(direction+" silence") {
+				t.Errorf("at %d%% loss %s concealment is no better than silence", percent, codec)
+			}
 		}
 	}
 	// These are the scores of imbe_vocoder on the same clips.

@@ -16,6 +16,8 @@ const (
 	pauseKeptBefore, pauseKeptAfter = 3, 2
 	// maxConcealed is how many frames in a row are made up before silence is the better guess.
 	maxConcealed = 6
+	// maxAMRRepeats is how many of them repeat the last AMR-WB frame. The decoder then fades out by itself.
+	maxAMRRepeats = 2
 	// levelDecay makes the reported level fall like a meter's needle, in dB a frame.
 	levelDecay = 0.5
 )
@@ -58,6 +60,9 @@ type source struct {
 	imbeDecoder *imbe.Decoder
 	amrDecoder  *amrwb.Decoder
 	concealer   dsp.Concealer
+	// lastAMR is the newest good speech frame, and lastAMRLevel its level before gain control.
+	lastAMR      amrwb.Frame
+	lastAMRLevel float64
 }
 
 // begin returns a blank frame to fill and finish, or nil if the talker is flooding the bridge.
@@ -145,9 +150,16 @@ func (s *source) decodeAMR(f *sourceFrame) {
 			return
 		}
 	}
-	s.amrDecoder.Decode(&f.coded, &f.pcm)
+	// The library's own concealment also damps the good frames that follow, and is less clear than silence.
+	// Decoding the last frame again keeps the decoder's state close to the encoder's.
+	if f.lost && !s.inDTX && s.missingRun < maxAMRRepeats && s.lastAMR != (amrwb.Frame{}) {
+		s.amrDecoder.Decode(&s.lastAMR, &f.pcm)
+		dsp.LowerTo(f.pcm[:], s.lastAMRLevel)
+	} else {
+		s.amrDecoder.Decode(&f.coded, &f.pcm)
+	}
 	if kind := f.coded.Type(); kind.IsSpeech() && !f.lost {
-		s.inDTX, s.missingRun = false, 0
+		s.inDTX, s.missingRun, s.lastAMR, s.lastAMRLevel = false, 0, f.coded, dsp.Level(f.pcm[:])
 	} else {
 		s.inDTX, s.missingRun = s.inDTX || kind == amrwb.SID, s.missingRun+1
 	}

@@ -175,3 +175,14 @@ func BenchmarkResampleBothWays(b *testing.B) {
 		down.Process(&narrow, &wide)
 	}
 }
+
+func TestLowerToOnlyTurnsDown(t *testing.T) {
+	loud := slices.Repeat([]int16{10000, -10000}, narrowFrame)
+	frame := slices.Clone(loud)
+	if LowerTo(frame, Level(loud)+1); !slices.Equal(frame, loud) {
+		t.Error("a frame below the level was changed")
+	}
+	if LowerTo(frame, Level(loud)-20); frame[0] != 10000 || frame[wideFrame/8] != 1000 || frame[wideFrame-1] != -1000 {
+		t.Errorf("20 dB down, the frame runs %d, %d, %d", frame[0], frame[wideFrame/8], frame[wideFrame-1])
+	}
+}

@@ -88,3 +88,15 @@ func (g *Gain) ramp(pcm []int16, factor, peak float64) {
 		pcm[i] = saturate(float32(float64(sample) * (factor - step*float64(max(length-i-1, 0)))))
 	}
 }
+
+// LowerTo turns a frame down to a level, if it is louder. It takes the first 2.5 ms to get there, to avoid a click.
+func LowerTo(pcm []int16, level float64) {
+	excess := Level(pcm) - level
+	if excess <= 0 {
+		return
+	}
+	cut, ramp := float32(1-math.Pow(10, -excess/20)), float32(len(pcm)/8)
+	for i, sample := range pcm {
+		pcm[i] = saturate(float32(sample) * (1 - cut*min(1, float32(i)/ramp)))
+	}
+}
