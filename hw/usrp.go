@@ -48,7 +48,11 @@ func parseUSRP(packet []byte) (keyed bool, samples []byte, err error) {
 
 // usrpPacket makes a keyed voice packet, or with nil pcm the bare header that ends a turn.
 func usrpPacket(sequence uint32, pcm *[voice.Samples]int16) []byte {
-	packet := make([]byte, usrpHeaderSize, usrpHeaderSize+frameSize)
+	// This is short enough to be inlined, so that the packet can stay on the caller's stack.
+	return fillUSRP(make([]byte, usrpHeaderSize, usrpHeaderSize+frameSize), sequence, pcm)
+}
+
+func fillUSRP(packet []byte, sequence uint32, pcm *[voice.Samples]int16) []byte {
 	copy(packet, usrpMagic)
 	binary.BigEndian.PutUint32(packet[4:], sequence)
 	if pcm == nil {

@@ -100,6 +100,11 @@ const (
 // ParsePayload splits an RTP payload into blocks, which share its memory. With an error it still returns the
 // blocks that came before the fault. A block with a full header has the length that the header gives.
 func ParsePayload(payload []byte, on Interface) ([]Block, error) {
+	// This is short enough to be inlined, so that the usual few blocks stay on the caller's stack.
+	return appendBlocks(make([]Block, 0, 4), payload, on)
+}
+
+func appendBlocks(blocks []Block, payload []byte, on Interface) ([]Block, error) {
 	if len(payload) == 0 {
 		return nil, errors.New("RTP payload is empty")
 	}
@@ -111,7 +116,6 @@ func ParsePayload(payload []byte, on Interface) ([]Block, error) {
 		return nil, fmt.Errorf("RTP payload of %d octets cannot hold %d block headers", len(payload), count)
 	}
 	headers, data := payload[1:], payload[1+count*headerSize:]
-	blocks := make([]Block, 0, count)
 	for i := range count {
 		header := headers[i*headerSize:]
 		kind := BlockType(header[0] ^ p25Bit)

@@ -104,11 +104,15 @@ func ParseVoice(block []byte) (Voice, error) {
 
 // Block returns the frame as a voice block of the interface.
 func (v Voice) Block(on Interface) Block {
+	// This is short enough to be inlined, so that the data can stay on the caller's stack.
+	return Block{Type: BlockVoice, Data: v.fill(new([bareVoiceOctets + 4]byte), on)}
+}
+
+func (v Voice) fill(data *[bareVoiceOctets + 4]byte, on Interface) []byte {
 	frameType := v.Type()
 	if on == ISSI && v.strippedOnISSI() {
 		frameType = byte(strippedTypeBase + v.Number)
 	}
-	var data [bareVoiceOctets + 4]byte
 	data[0] = frameType
 	copy(data[1:], v.IMBE[:])
 	data[12], data[13] = min(v.Errors, 7)<<5, v.Superframe&3<<2
@@ -119,7 +123,7 @@ func (v Voice) Block(on Interface) Block {
 		copy(data[bareVoiceOctets:], v.Signalling[:])
 	}
 	_, octets := voiceShape(frameType)
-	return Block{Type: BlockVoice, Data: data[:octets]}
+	return data[:octets]
 }
 
 // Frame returns the speech as the media bridge takes it.
