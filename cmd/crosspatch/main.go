@@ -56,6 +56,7 @@ func newRootCommand(protocols []lmr.Protocol) *cobra.Command {
 		return fmt.Errorf("%w; see %s --help", err, command.CommandPath())
 	})
 	root.AddCommand(
+		newBenchCommand(),
 		newCheckCommand(protocols),
 		newDecodeCommand(),
 		newDemoCommand(protocols),
