@@ -19,7 +19,7 @@ import (
 	"crosspatch/media/voice"
 )
 
-var reportSTOI = flag.Bool("stoi", false, "score intelligibility on every clip, with and without loss (minutes)")
+var reportSTOI = flag.Bool("stoi", false, "score intelligibility on every clip, with and without loss")
 
 // scorer collects recordings, and scores them in one run of the outside tool, whose start-up is slow.
 type scorer struct {
@@ -27,11 +27,16 @@ type scorer struct {
 	dir   string
 	names []string
 	files []string
-	// inStep says that the recordings start with their clips, which spares most of the search for the delay.
-	inStep bool
 }
 
+// add takes what a phone heard at 16 kHz, or a radio at 8. Its delay is known, so the tool need only search 1 ms
+// either way: imbe_vocoder's frames are 60 ms late, and ours 20.
 func (s *scorer) add(name, clip string, pcm []int16, rate int) {
+	if rate == dsp.WideRate {
+		pcm = pcm[3*amrwb.Samples+dsp.ResampleDelay+amrDelay:]
+	} else {
+		pcm = pcm[(amrDelay+dsp.ResampleDelay)/2+voice.Samples:]
+	}
 	path := filepath.Join(s.dir, fmt.Sprint(len(s.names), ".wav"))
 	if err := WriteWAV(path, pcm, rate); err != nil {
 		s.t.Fatal(err)
@@ -42,11 +47,10 @@ func (s *scorer) add(name, clip string, pcm []int16, rate int) {
 // means returns the mean STOI over the clips for each name.
 func (s *scorer) means() map[string]float64 {
 	const script = `import sys; sys.dont_write_bytecode = True; sys.path.insert(0, sys.argv[1]); import stoi
-for a, b in zip(sys.argv[3::2], sys.argv[4::2]):
+for a, b in zip(sys.argv[2::2], sys.argv[3::2]):
     x, y = stoi.load(a), stoi.load(b)
-    if sys.argv[2] == "true": print(max(stoi.stoi(x, stoi.shift(y, d, len(x))) for d in (-10, 0, 10)))
-    else: print(stoi.aligned(x, y)[0])`
-	arguments := append([]string{"-c", script, testenv.Shared(s.t, "tools"), fmt.Sprint(s.inStep)}, s.files...)
+    print(max(stoi.stoi(x, stoi.shift(y, d, len(x))) for d in (-10, 0, 10)))`
+	arguments := append([]string{"-c", script, testenv.Shared(s.t, "tools")}, s.files...)
 	command := exec.Command(testenv.Tool(s.t, "/usr/bin/python3"), arguments...)
 	command.Env = append(command.Environ(), "OMP_NUM_THREADS=1")
 	output, err := command.CombinedOutput()
@@ -108,15 +112,12 @@ func decodeRadio(frames []voice.Frame) []int16 {
 
 // The targets are for frames that other encoders made. imbe_vocoder in the gateway's place scores 0.851 and 0.856.
 func TestBothChainsMeetTheirTargets(t *testing.T) {
-	// imbe_vocoder's frames are 60 ms late, and ours 20.
-	const lagUp = 3*amrwb.Samples + dsp.ResampleDelay + amrDelay
-	const lagDown = (amrDelay+dsp.ResampleDelay)/2 + voice.Samples
-	scores := &scorer{t: t, dir: t.TempDir(), inStep: true}
+	scores := &scorer{t: t, dir: t.TempDir()}
 	for _, clip := range clips {
 		radio, phone := imbeFrames(t, "speech/"+clip+".imbe"), amrFrames(t, "speech/"+clip+".1265.awb")
 		onFakeClock(t, Options{}, func(r *rig) {
-			scores.add("up", clip, r.radioToPhone(radio)[lagUp:], dsp.WideRate)
-			scores.add("down", clip, r.phoneToRadio(efficient, amrStream(efficient, phone))[lagDown:], dsp.NarrowRate)
+			scores.add("up", clip, r.radioToPhone(radio), dsp.WideRate)
+			scores.add("down", clip, r.phoneToRadio(efficient, amrStream(efficient, phone)), dsp.NarrowRate)
 		})
 	}
 	means := scores.means()

@@ -137,7 +137,15 @@ func (c *crowd) leadIn(ctx context.Context, listeners int) error {
 			waiting = slices.DeleteFunc(waiting, func(t *talker) bool { return len(t.sinks()) >= listeners && t.behind() <= 1 })
 		}
 	}
-	return nil
+	// A call that is within one packet may still be two frames behind.
+	return c.beSilent(ctx, 4, 2*voice.FrameTime)
+}
+
+func (c *crowd) beSilent(ctx context.Context, frames int, period time.Duration) (err error) {
+	for ; frames > 0 && err == nil; frames-- {
+		err = c.round(ctx, silence, period)
+	}
+	return err
 }
 
 // behind is how many frames the last of the talker's listeners has yet to get.
@@ -150,10 +158,8 @@ func (t *talker) behind() (frames int) {
 
 // finish ends in silence, so that no encoder needs an extra frame to empty it, and waits until packets stop coming.
 func (c *crowd) finish(ctx context.Context) error {
-	for range 5 {
-		if err := c.round(ctx, silence, voice.FrameTime); err != nil {
-			return err
-		}
+	if err := c.beSilent(ctx, 5, voice.FrameTime); err != nil {
+		return err
 	}
 	for _, t := range c.talkers {
 		if err := t.end(); err != nil {
