@@ -18,6 +18,9 @@ func (ch *channel) alarm(alarm lmr.Alarm) {
 	c.sightings.heard(radio, c.now)
 	if alarm.Cancel {
 		c.radioCancels(radio)
+	} else if g := ch.groupFor(alarm.Talkgroup); g != nil && alarm.Call {
+		c.sightings.heard(radio, c.now).group = g.name
+		ch.signal(g, radio, lmr.Talk{Emergency: true}, false)
 	} else if !ch.raiseAlert(radio, alarm.Talkgroup, cmp.Or(alarm.Reason, "alarm")) {
 		return // unacknowledged, so that the radio does not tell its user that help is on the way
 	}

@@ -217,7 +217,9 @@ func (s *stage) radioActs(verb, name string, args words) bool {
 		}
 		s.step(s.endTalk(name))
 	case "alarm", "cancel":
-		s.fromRadio(channel, lmr.Alarm{Unit: unit, Talkgroup: talkgroup, Cancel: verb == "cancel", Reason: "button"})
+		s.fromRadio(channel, lmr.Alarm{
+			Unit: unit, Talkgroup: talkgroup, Cancel: verb == "cancel", Call: args.has("call"), Reason: "button",
+		})
 	case "locate":
 		s.fromRadio(channel, lmr.Located{Unit: unit, Position: positionOf(args), Site: name == "site"})
 	case "private":

@@ -41,6 +41,8 @@ type Alarm struct {
 	Unit      Unit
 	Talkgroup Talkgroup
 	Cancel    bool
+	// Call says that the alarm is an emergency call on Talkgroup that no Talk reports: the group is in emergency too.
+	Call bool
 	// Reason is a short word for people: "button", "man-down", "contact".
 	Reason string
 }

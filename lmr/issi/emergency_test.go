@@ -59,12 +59,8 @@ func TestAnEmergencyWithoutSpeechIsAnAlarm(t *testing.T) {
 			declare(peer)
 			p25test.AwaitEvents[lmr.Alarm](g.Host, 1)
 			g.stop()
-			equal(
-				t,
-				"the alarms",
-				p25test.Events[lmr.Alarm](g.Host),
-				[]lmr.Alarm{{Talkgroup: fire, Reason: "emergency-call"}},
-			)
+			want := lmr.Alarm{Talkgroup: fire, Call: name != "refused", Reason: "emergency-call"}
+			equal(t, "the alarms", p25test.Events[lmr.Alarm](g.Host), []lmr.Alarm{want})
 		})
 	}
 }

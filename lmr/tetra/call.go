@@ -30,6 +30,8 @@ type call struct {
 	offered bool
 	// toAnswer says that the user has answered and the terminal has not been told.
 	toAnswer bool
+	// floorSeen says that the terminal has told of the floor in this call, or that we have guessed who has it.
+	floorSeen bool
 	// spent marks an emergency call of ours whose emergency is over.
 	spent bool
 }
@@ -41,7 +43,11 @@ func (m *machine) onIncoming(in incomingCall) {
 	emergency := in.priority == emergencyPriority
 	if emergency {
 		// The caller may never speak, so the call itself is the alarm.
-		m.alarm(in.caller, in.called, "call", false)
+		// A repeat of the set-up must not undo a dispatcher's cancel.
+		repeat := m.call != nil && m.call.instance == in.instance && m.call.emergency && m.call.caller == in.caller
+		m.alarm(in.called, lmr.Alarm{
+			Unit: in.caller, Reason: "call", Call: !repeat && !in.private && in.service == speechService,
+		})
 	}
 	if in.service != speechService {
 		return

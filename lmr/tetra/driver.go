@@ -58,11 +58,7 @@ func (s *settings) Open(channel lmr.Channel) (lmr.Driver, error) {
 	d.audio, err = hw.NewAudio(s.Audio, hw.AudioOptions{
 		Observer: observer(m.onAudio),
 		OnFrame: func(pcm *[voice.Samples]int16) {
-			d.step(func() {
-				if m.turn == nil || m.turn.phase != onAir { // what we hear while we talk is our own sidetone
-					m.receiver.onFrame(m.now, pcm)
-				}
-			})
+			d.step(func() { m.onFrame(pcm) })
 		},
 	})
 	if err != nil {

@@ -43,6 +43,7 @@ type machine struct {
 	waiting *call
 	// turn is our transmission, from the wish to talk until the unkey.
 	turn     *turn
+	verdicts verdicts
 	receiver receiver
 	outbox   outbox
 }
@@ -192,20 +193,19 @@ func (m *machine) home() lmr.Talkgroup {
 func (m *machine) isOwn(unit lmr.Unit) bool { return unit != 0 && unit == m.session.own }
 
 // alarm puts an emergency that was sent to the terminal itself, or to a group that is not mapped, on the home group.
-func (m *machine) alarm(caller, called lmr.Unit, reason string, cancel bool) {
-	if m.isOwn(caller) {
+func (m *machine) alarm(called lmr.Unit, alarm lmr.Alarm) {
+	if m.isOwn(alarm.Unit) {
 		return
 	}
-	group := lmr.Talkgroup(called)
-	if !slices.Contains(m.talkgroups, group) {
-		group = m.home()
+	if alarm.Talkgroup = lmr.Talkgroup(called); !slices.Contains(m.talkgroups, alarm.Talkgroup) {
+		alarm.Talkgroup, alarm.Call = m.home(), false
 	}
-	m.host.Report(lmr.Alarm{Unit: caller, Talkgroup: group, Reason: reason, Cancel: cancel})
+	m.host.Report(alarm)
 }
 
 func (m *machine) onStatus(s status) {
 	if s.value == emergencyStatus || s.value == m.settings.CancelStatus {
-		m.alarm(s.caller, s.called, "status", s.value != emergencyStatus)
+		m.alarm(s.called, lmr.Alarm{Unit: s.caller, Reason: "status", Cancel: s.value != emergencyStatus})
 	}
 }
 
@@ -214,6 +214,6 @@ func (m *machine) onLocation(l location) {
 		m.host.Report(lmr.Located{Unit: l.caller, Position: l.position, Age: l.age(m.now)})
 	}
 	if l.emergency() {
-		m.alarm(l.caller, l.called, "location", false)
+		m.alarm(l.called, lmr.Alarm{Unit: l.caller, Reason: "location"})
 	}
 }

@@ -89,7 +89,7 @@ func TestOnlyTheCallerIsInEmergency(t *testing.T) {
 	b.Release(13)
 	b.pass(time.Second)
 	b.wantEvents(
-		lmr.Alarm{Unit: radio, Talkgroup: fire, Reason: "call"},
+		lmr.Alarm{Unit: radio, Talkgroup: fire, Reason: "call", Call: true},
 		lmr.Talk{Spurt: 1, Unit: radio, Talkgroup: fire, Priority: 15, Emergency: true}, lmr.TalkEnd{Spurt: 1},
 		lmr.Talk{Spurt: 2, Unit: 7, Talkgroup: fire, Priority: 15}, lmr.TalkEnd{Spurt: 2})
 }

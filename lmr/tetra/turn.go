@@ -52,7 +52,11 @@ func (m *machine) key(t *turn) {
 	if t.target == 0 && t.group == 0 {
 		t.group = m.home()
 	}
-	m.turn, t.deadline = t, m.now.Add(m.settings.GrantTimeout)
+	wait := m.settings.GrantTimeout
+	if m.verdicts == verdictsMissing {
+		wait = min(wait, presumedGrantWait)
+	}
+	m.turn, t.deadline = t, m.now.Add(wait)
 }
 
 // endTurn ends our transmission, and leaves the session owing whatever undoes it.
@@ -100,6 +104,8 @@ func (m *machine) planTurn() {
 	switch {
 	case m.trouble() != "":
 		m.endTurn(lmr.LinkDown)
+	case m.grantPresumed(t):
+		m.presumeGrant(t)
 	case t.phase != onAir && m.now.After(t.deadline):
 		m.endTurn(lmr.Refused)
 	case t.phase != wanting:
@@ -173,15 +179,16 @@ func (m *machine) onGrant(g grant) {
 	concernsTurn := c != nil && t != nil && t.call == c
 	if c != nil {
 		m.connect(c)
+		c.floorSeen = true
+	}
+	if g.verdict != grantedToOther {
+		m.verdicts = verdictsGiven
 	}
 	switch {
 	case g.verdict == grantedToUs && !concernsTurn:
 		m.session.releases[g.instance] = &release{held: true}
 	case g.verdict == grantedToUs && t.phase != onAir:
-		t.phase = onAir
-		m.receiver.end()
-		m.host.Report(lmr.Transmitting{ID: t.id})
-		t.granted()
+		m.goOnAir(t)
 	case g.verdict == grantRefused && concernsTurn && t.phase != onAir:
 		m.loseFloor()
 	case g.verdict == grantedToOther && c != nil && !m.isOwn(g.talker):
@@ -193,6 +200,13 @@ func (m *machine) onGrant(g grant) {
 		}
 		m.receiver.hear(m.now, m.talk(g.talker, g.isEncrypted))
 	}
+}
+
+func (m *machine) goOnAir(t *turn) {
+	t.phase, t.call.floorSeen = onAir, true
+	m.receiver.end()
+	m.host.Report(lmr.Transmitting{ID: t.id})
+	t.granted()
 }
 
 // talk describes a radio's turn in the current call. Those who answer an emergency call are not in emergency.
@@ -209,6 +223,7 @@ func (m *machine) talk(talker lmr.Unit, encrypted bool) lmr.Talk {
 func (m *machine) onCeased(message ceased) {
 	m.session.floorMoved(message.instance)
 	if c := m.call; c != nil && c.instance == message.instance {
+		c.floorSeen = true
 		m.receiver.cease(m.now)
 		if t := m.turn; t != nil && t.call == c && t.phase == onAir {
 			m.loseFloor()

@@ -78,7 +78,7 @@ func (l *Leg) settleClaim() {
 	t := e.suspect
 	e.reported, e.claimed, e.suspect = true, t == nil, nil
 	if t == nil {
-		c.Host.Report(lmr.Alarm{Talkgroup: c.Talkgroup, Reason: AlarmReason})
+		c.Host.Report(lmr.Alarm{Talkgroup: c.Talkgroup, Call: true, Reason: AlarmReason})
 		return
 	}
 	t.takeClaim()
@@ -152,6 +152,6 @@ func (t *talker) raiseUnheard() {
 func (t *talker) raise() {
 	if c := t.leg.call; t.word.Unit == 0 || !c.declared[t.word.Unit] {
 		c.declare(t.word.Unit)
-		c.Host.Report(lmr.Alarm{Unit: t.word.Unit, Talkgroup: c.Talkgroup, Reason: AlarmReason})
+		c.Host.Report(lmr.Alarm{Unit: t.word.Unit, Talkgroup: c.Talkgroup, Call: c.Radio == 0, Reason: AlarmReason})
 	}
 }
