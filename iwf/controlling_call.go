@@ -157,10 +157,19 @@ func (m *member) invite(news notice, late bool) {
 			g.core.emit(Note{
 				Kind: RequestRefused, Call: g.call, Group: g.name, User: m.id, Detail: "invitation: " + describe(response),
 			})
-			g.unseat(m, response.Status == statusTimeout || response.Status/100 == 5)
+			g.unseat(m, g.worthInvitingAgain(response))
 		}
 	}))
 	s.announce()
+}
+
+// worthInvitingAgain reports whether a failed invitation may succeed later. In an emergency that includes a member who
+// was busy or out of reach, but never one who declined.
+func (g *controlling) worthInvitingAgain(response mcptt.Response) bool {
+	if response.Status == statusBusy || response.Status == statusUnavailable {
+		return g.inEmergency() && response.Warning != warnDeclined
+	}
+	return response.Status == statusTimeout || response.Status/100 == 5
 }
 
 func (s *session) restartTNG3(g *controlling) {
