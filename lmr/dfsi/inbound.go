@@ -39,6 +39,7 @@ type inbound struct {
 	analogue      bool
 	analogueStamp uint32 // of the last PCMU frame
 	analogueSeq   uint16
+	gathered      []byte // the buffer for a packet's PCMU
 }
 
 // receive reports whether the datagram held anything that a station sends.
@@ -72,7 +73,7 @@ func (in *inbound) receive(datagram []byte, from netip.AddrPort) bool {
 // blocks reports whether the packet began or ended a stream, or answered ours.
 func (in *inbound) blocks(header *rtp.Header, blocks []p25.Block) (notable bool) {
 	var start, end bool
-	var audio []byte
+	audio := in.gathered[:0]
 	for _, block := range blocks {
 		switch block.Type {
 		case p25.BlockVoice:
@@ -91,7 +92,7 @@ func (in *inbound) blocks(header *rtp.Header, blocks []p25.Block) (notable bool)
 			in.channel.Unknown(block.Type.String(), block.Data)
 		}
 	}
-	if len(audio) > 0 {
+	if in.gathered = audio; len(audio) > 0 {
 		in.audio(header, audio)
 	}
 	// A start opens nothing: it is repeated throughout a call, and may be missing.

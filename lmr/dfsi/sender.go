@@ -150,18 +150,21 @@ func (s *sender) sendAnalogue(pcm *[voice.Samples]int16) error {
 	return s.stream(unitHeader, voice.Samples, p25.Block{Type: p25.BlockPCMU, Data: audio[:]})
 }
 
-// stream sends blocks of a transmission, beside a start until that is acknowledged. Nothing may follow the end.
+// stream sends a transmission's next block, if any, beside a start until that is acknowledged. Nothing may follow the end.
 func (s *sender) stream(unit int, samples uint32, blocks ...p25.Block) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.keyed {
 		return conventional.ErrLinkDown
 	}
-	if !s.acknowledged {
-		blocks = append([]p25.Block{s.start(unit)}, blocks...)
-	}
-	if len(blocks) > 0 {
-		s.send(blocks...)
+	// Joining the blocks with append would put every frame on the heap.
+	switch {
+	case !s.acknowledged && len(blocks) > 0:
+		s.send(s.start(unit), blocks[0])
+	case !s.acknowledged:
+		s.send(s.start(unit))
+	case len(blocks) > 0:
+		s.send(blocks[0])
 	}
 	s.header.Timestamp += samples
 	return nil
