@@ -65,7 +65,8 @@ func recogniseRTP(data []byte) string {
 		return "issi"
 	}
 	_, soundErr := media.SoundOfRTP(carrier.PayloadType, carrier.Payload)
-	if text, err := dfsi.Describe(data); err == nil && text != "" && (soundErr != nil || fillsPayload(carrier.Payload)) {
+	text, err := dfsi.Describe(data)
+	if err == nil && text != "" && (soundErr != nil || fillsPayload(carrier.Payload)) {
 		return "dfsi"
 	}
 	if soundErr == nil {
@@ -122,8 +123,8 @@ func (d *decoder) takeFloor(from source, data []byte) error {
 	messages, err := floor.Parse(data)
 	for _, message := range messages {
 		// A server may send every talker under one SSRC.
-		if message.Type == floor.Taken || message.Type == floor.Idle {
-			d.endSpurtsOn(from.route.mediaOfControl())
+		if message.Type == floor.Taken {
+			d.changeTalker(from.route.mediaOfControl())
 		}
 		d.message(from, message.String(), nil)
 	}

@@ -103,10 +103,12 @@ func TestG711KeepsItsTimingThroughLossAndIsSplitByFloorControl(t *testing.T) {
 			frames = append(frames, udp(4000, rtpPacket(payloadType, number, loud)))
 		}
 		taken := floor.Message{Type: floor.Taken, User: "sip:medic@mcptt.example"}
-		frames = append(frames, udp(4001, taken.Marshal()), udp(4000, rtpPacket(payloadType, 7, loud)))
+		for _, number := range []int{7, 8} {
+			frames = append(frames, udp(4001, taken.Marshal()), udp(4000, rtpPacket(payloadType, number, loud)))
+		}
 		options := Options{WAVFolder: t.TempDir(), WAVPrefix: "x"}
 		expect(t, decoded(t, pcapng(t, layers.LinkTypeRaw, frames...), options),
-			"VOICE 0.12 s, PCM", "2 packets missing", "Floor Taken user=sip:medic", "VOICE 0.02 s")
+			"VOICE 0.12 s, PCM", "2 packets missing", "Floor Taken user=sip:medic", "VOICE 0.04 s")
 		pcm, err := media.ReadSpeech(filepath.Join(options.WAVFolder, "x-001-rtp.wav"))
 		if err != nil || len(pcm) != 6*voice.Samples || pcm[200] < 7000 || pcm[400] != 0 || pcm[700] < 7000 {
 			t.Errorf("type %d: the file does not have two frames, a gap of two, and two more: %v", payloadType, err)

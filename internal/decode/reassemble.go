@@ -28,11 +28,13 @@ type fragment struct {
 
 func fragmentOf(parsed gopacket.Packet) (fragment, bool) {
 	if ip, ok := parsed.NetworkLayer().(*layers.IPv4); ok {
-		f := fragment{uint32(ip.Id), ip.Protocol, 8 * int(ip.FragOffset), ip.Flags&layers.IPv4MoreFragments == 0, ip.Payload}
+		isLast := ip.Flags&layers.IPv4MoreFragments == 0
+		f := fragment{uint32(ip.Id), ip.Protocol, 8 * int(ip.FragOffset), isLast, ip.Payload}
 		return f, f.offset > 0 || !f.isLast
 	}
 	if ip, ok := parsed.Layer(layers.LayerTypeIPv6Fragment).(*layers.IPv6Fragment); ok {
-		return fragment{ip.Identification, ip.NextHeader, 8 * int(ip.FragmentOffset), !ip.MoreFragments, ip.Payload}, true
+		offset := 8 * int(ip.FragmentOffset)
+		return fragment{ip.Identification, ip.NextHeader, offset, !ip.MoreFragments, ip.Payload}, true
 	}
 	return fragment{}, false
 }

@@ -101,7 +101,7 @@ func (r *report) spurtsWhere(match func(*spurt) bool) (found []source) {
 			found = append(found, from)
 		}
 	}
-	slices.SortFunc(found, func(a, b source) int { return cmp.Compare(r.spurts[a].line.number, r.spurts[b].line.number) })
+	slices.SortFunc(found, func(a, b source) int { return r.spurts[a].line.number - r.spurts[b].line.number })
 	return found
 }
 

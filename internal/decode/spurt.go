@@ -129,8 +129,11 @@ func (r *report) takeSpeech(from source, header rtp.Header, sound media.Sound) {
 	r.extend(s, gap, sound)
 }
 
-func (r *report) endSpurtsOn(way route) {
-	for _, from := range r.spurtsWhere(func(s *spurt) bool { return s.source.route == way }) {
+// changeTalker ends the spurts on a route, but for one so new that it has merely overtaken the news.
+func (r *report) changeTalker(way route) {
+	const overtaking = 100 * time.Millisecond
+	isOld := func(s *spurt) bool { return s.source.route == way && s.sound.Length() > overtaking }
+	for _, from := range r.spurtsWhere(isOld) {
 		r.endSpurt(from)
 	}
 }

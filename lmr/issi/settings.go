@@ -50,7 +50,7 @@ type settings struct {
 	SpurtTimeout time.Duration `yaml:"spurt_timeout" doc:"The silence that ends a talk spurt whose end was lost."`
 
 	Query             bool `yaml:"query" doc:"After a start, ask peers which talkgroups they had registered."`
-	EveryEmergencyBit bool `yaml:"every_emergency_bit" doc:"Report each talker with the emergency bit. Turn it off if the RFSS sets it for everyone in an emergency call."`
+	EveryEmergencyBit bool `yaml:"every_emergency_bit" doc:"Report the emergency bit even in an emergency call."`
 }
 
 func (s *settings) Check() []lmr.Problem {

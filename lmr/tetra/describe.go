@@ -31,8 +31,9 @@ func describe(message any) string {
 			return m.String()
 		}
 	case incomingCall:
-		return fmt.Sprintf("call %d from unit %d to %s %d%s%s", m.instance, m.caller, choose(m.private, "unit", "group"),
-			m.called, choose(m.priority == emergencyPriority, ", EMERGENCY", ""), choose(m.isEncrypted, ", encrypted", ""))
+		return fmt.Sprintf("call %d from unit %d to %s %d%s%s",
+			m.instance, m.caller, choose(m.private, "unit", "group"), m.called,
+			choose(m.priority == emergencyPriority, ", EMERGENCY", ""), choose(m.isEncrypted, ", encrypted", ""))
 	case connected:
 		return fmt.Sprintf("call %d is connected", m.instance)
 	case grant:

@@ -123,7 +123,8 @@ func (d *Describer) boardFrame(frame []byte) {
 	case command == commandVersion:
 		text = fmt.Sprintf("board version %q", payload[versionText:])
 	default:
-		text = fmt.Sprintf("board %s %x", named(command, map[byte]string{commandAck: "ack", commandNak: "nak"}), payload)
+		name := named(command, map[byte]string{commandAck: "ack", commandNak: "nak"})
+		text = fmt.Sprintf("board %s %x", name, payload)
 	}
 	d.Emit(p25.Reading{Text: text}, nil)
 }
