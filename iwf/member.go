@@ -1,6 +1,7 @@
 package iwf
 
 import (
+	"maps"
 	"strings"
 	"time"
 
@@ -34,9 +35,15 @@ type debt struct {
 	// told is what the notices in flight say; spoiled that their success would not prove agreement.
 	told, spoiled bool
 	since         time.Time
-	// unansweredUntil is until when a failed notice may still arrive, and strayUntil one that contradicts told.
+	// strayUntil is until when a failed notice that contradicts told may still arrive.
 	// The truth is then sent once more, at notBefore.
-	unansweredUntil, strayUntil, notBefore time.Time
+	strayUntil, notBefore time.Time
+}
+
+// stray is a notice that failed, and may yet arrive even after its debt has been paid.
+type stray struct {
+	told  bool
+	until time.Time
 }
 
 // member is an MCPTT user, or another gateway, that belongs to a group of ours.
@@ -57,8 +64,9 @@ type member struct {
 	droppedOut  bool
 	inviteAfter time.Time
 
-	owed  map[subject]*debt
-	retry retry
+	owed   map[subject]*debt
+	strays map[subject]stray
+	retry  retry
 }
 
 func newMember(g *controlling, id string) *member {
@@ -112,7 +120,10 @@ func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 		d := m.owe(s)
 		d.spoiled = d.spoiled && d.inFlight > 0
 		if d.told != m.g.holds(s) {
-			d.strayUntil, d.notBefore = d.unansweredUntil, time.Time{}
+			d.strayUntil, d.notBefore = time.Time{}, time.Time{}
+		}
+		if failed, ok := m.strays[s]; ok && failed.told != m.g.holds(s) {
+			d.strayUntil = failed.until
 		}
 		d.told, d.since = m.g.holds(s), m.core.now
 		d.inFlight++
@@ -158,10 +169,7 @@ func (m *member) account(s subject, failed bool) {
 	d := m.owed[s]
 	d.inFlight--
 	if failed {
-		d.unansweredUntil = m.core.now.Add(strayLife)
-		if d.spoiled {
-			d.strayUntil = d.unansweredUntil
-		}
+		m.noteStray(s, d)
 	}
 	d.spoiled = d.spoiled || failed
 	if d.inFlight == 0 && !failed && m.core.now.Before(d.strayUntil) {
@@ -170,6 +178,18 @@ func (m *member) account(s subject, failed bool) {
 	if d.inFlight == 0 && !d.spoiled {
 		delete(m.owed, s)
 		m.g.owedChanged()
+	}
+}
+
+func (m *member) noteStray(s subject, d *debt) {
+	now := m.core.now
+	maps.DeleteFunc(m.strays, func(_ subject, old stray) bool { return !now.Before(old.until) })
+	if m.strays == nil {
+		m.strays = map[subject]stray{}
+	}
+	m.strays[s] = stray{told: d.told, until: now.Add(strayLife)}
+	if d.spoiled {
+		d.strayUntil = m.strays[s].until
 	}
 }
 

@@ -120,6 +120,11 @@ func (p *participating) radioTalks(radio user, kind callKind) {
 	case kind.emergency && radio.may(MayEmergency):
 		s = p.standingOf(radio)
 		p.raise(s, &s.emergency, EmergencyRaised)
+		if p.declared[radio.id] != nil { // the radio's own claim takes the place of the server's report
+			s.emergency.server = max(s.emergency.server, perhaps)
+			delete(p.declared, radio.id)
+			p.erase(emergencyRecord, radio.id)
+		}
 	case kind.flagged:
 		p.note(about(EmergencyRefused, radio).with("the radio lacks the emergency right; its speech goes as an ordinary call"))
 	case kind.peril && radio.may(MayPeril) && !p.inEmergency():

@@ -155,6 +155,15 @@ func (tx *transaction) start() {
 		})
 }
 
+// probe is the OPTIONS that finds a peer up again when there is no other traffic.
+func (a *agent) probe(hosts []*host) {
+	for _, peer := range hosts {
+		if health := a.peers[peer.name]; health != nil && health.known {
+			a.setHealth(peer, true)
+		}
+	}
+}
+
 func (a *agent) setHealth(peer *host, up bool) {
 	health := a.peers[peer.name]
 	if up {

@@ -62,7 +62,7 @@ func (w *world) compare(who, group string, emergency bool, showsAlert func(*acco
 func (w *world) agree(who, what string, shown, held, unsaved bool) {
 	switch {
 	case shown == held:
-	case shown && unsaved:
+	case unsaved && (shown || who == guestName):
 		w.tally[exemptUnsaved]++
 	default:
 		w.fail(Agreement, "%s is %t for %s, and %t for the owner", what, shown, who, held)

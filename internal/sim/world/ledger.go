@@ -26,7 +26,7 @@ const (
 	// times for a talker whom it cannot hear. The emergency then stays raised on both sides.
 	exemptContested = "exempt: the owner refused the cancel under step 7a"
 	// An emergency goes on the wire before it is on disk. If the gateway dies in between, it is not acknowledged and
-	// the gateway forgets it, but those who were told go on showing it.
+	// the gateway forgets it, but those who were told, the owner too, go on showing it.
 	exemptUnsaved = "exempt: raised on the wire, then lost to a crash before its acknowledgement"
 )
 

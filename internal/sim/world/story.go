@@ -66,8 +66,10 @@ func (w *world) mishap() {
 func (w *world) calm() {
 	w.say("world", "the calm begins")
 	w.runFor(25 * time.Second)
-	for _, h := range []*host{&w.owner.host, &w.guest.host, &w.carrier.host} {
+	hosts := []*host{&w.owner.host, &w.guest.host, &w.carrier.host}
+	for _, h := range hosts {
 		h.agent.expireSessions()
+		h.agent.probe(hosts)
 	}
 	w.runFor(calmLength - 25*time.Second)
 	w.checkRest()
