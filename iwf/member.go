@@ -107,6 +107,11 @@ func (m *member) reinvite(news notice) {
 	m.core.send(&m.task, request, final(func(response mcptt.Response) {
 		if dialogLost(response) && m.seat == s {
 			m.g.expel(m, true)
+			// Its server has restarted. After reinviteSpacing a short call for help would be over, and unheard.
+			if g := m.g; response.Status == statusNoDialog && m.droppedOut && g.inEmergency() &&
+				g.session.host.current != nil {
+				m.invite(g.ongoingCall(), false)
+			}
 		}
 		settle(succeeded(response.Status), true)
 	}))

@@ -124,10 +124,7 @@ func TestACallThatThePeerForgotIsSetUpAgain(t *testing.T) {
 					must(t, r.await("the leg is dropped", func(v iwf.GroupView) bool { return v.Participants == 0 }))
 				}
 				call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(4)), Emergency: emergency}
-				// The controlling role holds no speech for a member who joins in mid-turn.
-				if heard := got(r.radioTalks(soon(t), call)).orFail(t).PCM; r == s.fire {
-					expectSyllables(t, heard, 4)
-				}
+				expectSyllables(t, got(r.radioTalks(soon(t), call)).orFail(t).PCM, 4)
 				if emergency {
 					awaitAlertOf(t, peer, 197)
 				}
