@@ -93,9 +93,7 @@ func inNamespace[T any](name string, open func() (T, error)) (T, error) {
 		runtime.LockOSThread()
 		enter := func(namespace *os.File) error { return unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET) }
 		home, homeErr := os.Open("/proc/thread-self/ns/net")
-		defer home.Close()
 		away, awayErr := os.Open("/run/netns/" + name)
-		defer away.Close()
 		var opened result[T]
 		if opened.err = cmp.Or(homeErr, awayErr, enter(away)); opened.err == nil {
 			opened = got(open())
@@ -104,6 +102,7 @@ func inNamespace[T any](name string, open func() (T, error)) (T, error) {
 		if enter(home) == nil {
 			runtime.UnlockOSThread()
 		}
+		_, _ = home.Close(), away.Close()
 		done <- opened
 	}()
 	opened := <-done
