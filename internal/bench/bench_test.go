@@ -123,7 +123,8 @@ func TestMissedTargetIsSaidSo(t *testing.T) {
 	r.judgeDelays("one in a hundred", samples, lateAfter)
 	samples[1] = time.Second
 	r.judgeDelays("two", samples, lateAfter)
-	if lines := strings.Split(out.String(), "\n"); !strings.HasSuffix(lines[0], ": met") || !strings.HasSuffix(lines[1], ": MISSED") {
+	lines := strings.Split(out.String(), "\n")
+	if !strings.HasSuffix(lines[0], ": met") || !strings.HasSuffix(lines[1], ": MISSED") {
 		t.Error(out.String())
 	}
 }

@@ -106,7 +106,7 @@ func (r *run) reportMemory(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		r.judge(size.figure, fmt.Sprintf("%.0f MB", used), fmt.Sprint(size.target, " MB"), used <= size.target)
+		r.judge(size.figure, fmt.Sprintf("%.1f MB", used), fmt.Sprint(size.target, " MB"), used <= size.target)
 	}
 	return nil
 }

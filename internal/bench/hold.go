@@ -61,7 +61,8 @@ func (r *run) reportHold(ctx context.Context) error {
 		return err
 	}
 	behind := time.Duration(hurried.packets-hurried.prompt) * voice.FrameTime
-	r.judge("a backlog of 500 ms is gone after", fmt.Sprintf("%.1f s, %d frames dropped", behind.Seconds(), hurried.dropped),
+	r.judge("a backlog of 500 ms is gone after",
+		fmt.Sprintf("%.1f s, %d frames dropped", behind.Seconds(), hurried.dropped),
 		"5 s, none", hurried.prompt > 0 && behind <= 5*time.Second && hurried.dropped == 0)
 	return nil
 }

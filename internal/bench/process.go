@@ -23,7 +23,8 @@ type process struct {
 }
 
 func startProcess(dir, program string, arguments ...string) (*process, error) {
-	p := &process{command: exec.Command(program, arguments...), logPath: filepath.Join(dir, "log"), exited: make(chan struct{})}
+	p := &process{logPath: filepath.Join(dir, "log"), exited: make(chan struct{})}
+	p.command = exec.Command(program, arguments...)
 	log, err := os.Create(p.logPath)
 	if err != nil {
 		return nil, err

@@ -44,8 +44,8 @@ func (r *run) measureSignalling(ctx context.Context) (signalling, error) {
 
 // raiseAlarm returns the time from a radio's alarm until the last of the group's members has its alert.
 func (s *site) raiseAlarm(ctx context.Context, group, radio, members int) (time.Duration, error) {
-	raised := time.Now()
-	if err := s.stations[group].SendAlarm(lmr.Alarm{Unit: lmr.Unit(radio), Talkgroup: lmr.Talkgroup(group + 1)}); err != nil {
+	alarm, raised := lmr.Alarm{Unit: lmr.Unit(radio), Talkgroup: lmr.Talkgroup(group + 1)}, time.Now()
+	if err := s.stations[group].SendAlarm(alarm); err != nil {
 		return 0, err
 	}
 	if err := await(ctx, "an alert", func() bool { return len(s.peer.alertsOf(radio)) >= members }); err != nil {

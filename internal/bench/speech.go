@@ -70,7 +70,8 @@ func (s *speech) encode() error {
 	if err := media.WriteWAV(s.path("narrow.wav"), s.pcm, sampleRate); err != nil {
 		return err
 	}
-	for _, step := range [][2]string{{"narrow.wav", "radio.imbe"}, {"narrow.wav", "phone.awb"}, {"phone.awb", "wide.wav"}} {
+	steps := [][2]string{{"narrow.wav", "radio.imbe"}, {"narrow.wav", "phone.awb"}, {"phone.awb", "wide.wav"}}
+	for _, step := range steps {
 		if err := s.transcode(step[0], step[1]); err != nil {
 			return err
 		}

@@ -34,7 +34,9 @@ type talker struct {
 // radio talks through a station, in IMBE or as analogue audio.
 func (s *site) radio(group int, words *speech, analogue bool) *talker {
 	base := s.stations[group]
-	call := p25.Call{Options: p25.ClearOptions(false), Source: lmr.Unit(firstRadio + group), Group: lmr.Talkgroup(group + 1)}
+	call := p25.Call{
+		Options: p25.ClearOptions(false), Source: lmr.Unit(firstRadio + group), Group: lmr.Talkgroup(group + 1),
+	}
 	framer := p25.NewFramer(call.LinkControl())
 	framer.SetEncryptionSync(air.Call{}.Header().Sync)
 	t := &talker{end: func() error { return base.Send(p25.Block{Type: p25.BlockEnd}) }}
