@@ -9,7 +9,7 @@ import (
 const (
 	// moveInterval spaces the position updates of an open alert, after the first.
 	moveInterval = 10 * time.Second
-	// maxOpen bounds the alerts and emergencies that peers can open in a group, far above any real incident.
+	// maxOpen bounds a group's open alerts, and its users in emergency, far above any real incident.
 	maxOpen = 10_000
 )
 
@@ -101,11 +101,16 @@ func (g *group) sessionType() mcptt.SessionType {
 	return mcptt.Prearranged
 }
 
+// hasRoom keeps as much room again for radios, so that no peer can crowd them out.
+func hasRoom(open map[string]*incident, who user) bool {
+	return len(open) < maxOpen || who.isRadio() && len(open) < 2*maxOpen
+}
+
 // openAlert records an alert, or the new position of an open one, and reports whether there was anything new.
 func (g *group) openAlert(who user, where fix, reason string) bool {
 	alert := g.alerts[who.id]
 	switch {
-	case alert == nil && len(g.alerts) >= maxOpen && !who.isRadio():
+	case alert == nil && !hasRoom(g.alerts, who):
 		return false
 	case alert == nil:
 		alert = &incident{who: who, since: g.core.now, reason: reason, where: where, delivered: !who.isRadio()}
@@ -138,7 +143,7 @@ func (g *group) closeAlert(id, by string) bool {
 
 // enterEmergency records that a user is in emergency, and reports whether that is new.
 func (g *group) enterEmergency(who user, where fix) bool {
-	if g.declared[who.id] != nil || len(g.declared) >= maxOpen && !who.isRadio() {
+	if g.declared[who.id] != nil || !hasRoom(g.declared, who) {
 		return false
 	}
 	entry := &incident{who: who, since: g.core.now, where: where, delivered: !who.isRadio()}

@@ -77,6 +77,7 @@ func Start(options Options) (*Gateway, error) {
 		return nil, err
 	}
 	records, dialogs := g.stored()
+	g.reportOrphans(cfg, records)
 	g.agent.EndSaved(dialogs)
 	g.configure(cfg, opened, records)
 	go g.run()

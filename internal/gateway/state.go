@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"crosspatch/internal/cluster"
+	"crosspatch/internal/config"
 	"crosspatch/internal/store"
 	"crosspatch/iwf"
 )
@@ -52,6 +53,20 @@ func (g *Gateway) stored() (records []iwf.Record, dialogs map[string][]byte) {
 		records = append(records, record)
 	}
 	return records, dialogs
+}
+
+// reportOrphans names each stored emergency that cannot be restored, because its group has left the configuration.
+func (g *Gateway) reportOrphans(cfg *config.Config, records []iwf.Record) {
+	configured := map[string]bool{}
+	for _, group := range cfg.Groups {
+		configured[group.ID] = true
+	}
+	for _, record := range records {
+		if record.IsIncident() && !record.Withdrawn && !configured[record.Group] {
+			g.log.Error("a stored emergency belongs to no configured group; it is kept, and returns with its group",
+				"group_id", record.Group, "user", record.User, "kind", record.Kind, "since", record.Since)
+		}
+	}
 }
 
 func (g *Gateway) saveDialog(id string, data []byte) {

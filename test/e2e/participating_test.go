@@ -134,3 +134,17 @@ func TestSIGTERMInMidSpeechUnkeys(t *testing.T) {
 	awaitTransmission(t, radios, 1)
 	must(t, phone.WaitCall(ctx, false))
 }
+
+func TestAnAlertOutlivesItsGroupsAbsenceFromTheConfiguration(t *testing.T) {
+	t.Parallel()
+	g, peer, radios := participatingSite(t, server.Options{}, station.Options{})
+	must(t, radios.Alarm(soon(t), lmr.Alarm{Unit: 197, Talkgroup: 819}))
+	g.stop()
+	g.start(county(peer.Address().String()))
+	g.awaitLog("belongs to no configured group")
+	g.stop()
+	g.start(county(peer.Address().String()) + hilltop(radios) + peerGroup("hilltop: 819"))
+	if alerts := g.group("fire").Alerts; len(alerts) != 1 || alerts[0].User != radio197 {
+		t.Errorf("open alerts: %+v", alerts)
+	}
+}
