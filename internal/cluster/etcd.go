@@ -222,7 +222,8 @@ func call[T any](
 func (p *endpoint) distrust(cause error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	if text := cause.Error(); p.dial != nil && (strings.Contains(text, "auth") || strings.Contains(text, "permission")) {
+	if text := cause.Error(); p.dial != nil &&
+		(strings.Contains(text, "auth") || strings.Contains(text, "permission")) {
 		p.dial.cancel()
 		p.dial, p.silentSince = nil, time.Time{}
 	}

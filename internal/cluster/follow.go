@@ -77,7 +77,9 @@ func (n *Node) follow() {
 func (n *Node) readRange(prefix string) (all []*mvccpb.KeyValue, revision int64, err error) {
 	for from := prefix; ; {
 		options := []clientv3.OpOption{
-			clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)), clientv3.WithLimit(pageSize), clientv3.WithRev(revision),
+			clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)),
+			clientv3.WithLimit(pageSize),
+			clientv3.WithRev(revision),
 		}
 		key := from
 		page, err := call(n.etcd, 3*hedgeDelay, pageLimit,

@@ -26,9 +26,14 @@ func (n *Node) keepLease() {
 		n.mutex.Lock()
 		backed := lease != 0 && n.servingUnder == lease
 		n.mutex.Unlock()
-		granted, err := call(n.etcd, hedgeDelay, renewLimit, func(ctx context.Context, c *clientv3.Client) (grant, error) {
-			return renew(ctx, c, lease)
-		})
+		granted, err := call(
+			n.etcd,
+			hedgeDelay,
+			renewLimit,
+			func(ctx context.Context, c *clientv3.Client) (grant, error) {
+				return renew(ctx, c, lease)
+			},
+		)
 		if err == nil {
 			lease, failures = granted.id, 0
 			if backed && lease != 0 {

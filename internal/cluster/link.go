@@ -84,7 +84,9 @@ func openLink(
 // secure accepts the node of that name, or with none any node.
 func (l *link) secure(wanted string) *tls.Config {
 	return &tls.Config{
-		MinVersion: tls.VersionTLS13, Certificates: []tls.Certificate{l.certificate}, ClientAuth: tls.RequireAnyClientCert,
+		MinVersion:         tls.VersionTLS13,
+		Certificates:       []tls.Certificate{l.certificate},
+		ClientAuth:         tls.RequireAnyClientCert,
 		InsecureSkipVerify: true, //nolint:gosec // The key itself is checked below.
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if name, ok := l.identify(&state); !ok || wanted != "" && name != wanted {
@@ -145,7 +147,8 @@ func (l *link) ask(name, path string, question, answer any) error {
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(l.ctx, http.MethodPost, "https://"+known.Address+path, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(l.ctx, http.MethodPost, "https://"+known.Address+path,
+		bytes.NewReader(body))
 	if err != nil {
 		return err
 	}

@@ -86,7 +86,7 @@ type Node struct {
 
 	wake, renewNow, dialogsChanged chan struct{}
 	leaving, closing, handingOver  atomic.Bool
-	// settle and left close settled and gone.
+	// settle and left close settled and gone, for Start and Leave.
 	settle, left  func()
 	settled, gone chan struct{}
 

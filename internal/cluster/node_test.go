@@ -92,7 +92,8 @@ func withEtcd(t testing.TB, settings config.Cluster, do func(context.Context, *c
 	defer cancel()
 	e, err := newEtcd(ctx, &settings)
 	must(t, err)
-	_, err = call(e, time.Second, patience, func(ctx context.Context, c *clientv3.Client) (any, error) { return nil, do(ctx, c) })
+	_, err = call(e, time.Second, patience,
+		func(ctx context.Context, c *clientv3.Client) (any, error) { return nil, do(ctx, c) })
 	return err
 }
 
@@ -177,7 +178,8 @@ func TestTLSAndCredentials(t *testing.T) {
 		// The gateway's user has no more than docs/cluster.md gives it.
 		_, _ = c.RoleAdd(ctx, "root")
 		_, _ = c.RoleAdd(ctx, "gateway")
-		_, _ = c.RoleGrantPermission(ctx, "gateway", "crosspatch/", "crosspatch0", clientv3.PermissionType(clientv3.PermReadWrite))
+		_, _ = c.RoleGrantPermission(ctx, "gateway", "crosspatch/", "crosspatch0",
+			clientv3.PermissionType(clientv3.PermReadWrite))
 		for _, name := range []string{"root", "gateway"} {
 			_, _ = c.UserAdd(ctx, name, "opensesame")
 			_, _ = c.UserGrantRole(ctx, name, name)
@@ -206,9 +208,13 @@ func selfSigned(t *testing.T) *config.EtcdTLS {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
 	template := &x509.Certificate{
-		NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true, IPAddresses: []net.IP{{127, 0, 0, 1}},
-		KeyUsage:    x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
-		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+		NotAfter: time.Now().
+			Add(time.Hour),
+		IsCA:                  true,
+		BasicConstraintsValid: true,
+		IPAddresses:           []net.IP{{127, 0, 0, 1}},
+		KeyUsage:              x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
+		ExtKeyUsage:           []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	must(t, err)
@@ -226,7 +232,8 @@ func selfSigned(t *testing.T) *config.EtcdTLS {
 func TestTheLinkTakesOnlyTheKeysThatEtcdNames(t *testing.T) {
 	listed := map[string]contact{}
 	open := func(name string, seed byte) *link {
-		l, err := openLink(t.Context(), name, netip.MustParseAddrPort("127.0.0.1:0"), bytes.Repeat([]byte{seed}, ed25519.SeedSize),
+		l, err := openLink(t.Context(), name, netip.MustParseAddrPort("127.0.0.1:0"),
+			bytes.Repeat([]byte{seed}, ed25519.SeedSize),
 			func(name string) (contact, bool) { c, ok := listed[name]; return c, ok })
 		must(t, err)
 		t.Cleanup(l.close)
@@ -234,7 +241,13 @@ func TestTheLinkTakesOnlyTheKeysThatEtcdNames(t *testing.T) {
 		return l
 	}
 	a, b, impostor, stranger := open("a", 1), open("b", 2), open("b", 3), open("c", 4)
-	listed["a"], listed["b"] = contact{Address: a.address, Key: a.publicKey}, contact{Address: b.address, Key: b.publicKey}
+	listed["a"], listed["b"] = contact{
+		Address: a.address,
+		Key:     a.publicKey,
+	}, contact{
+		Address: b.address,
+		Key:     b.publicKey,
+	}
 	listed["moved"] = contact{Address: a.address, Key: b.publicKey}
 	go func() { _ = a.server.Serve(a.listener) }()
 	var from string

@@ -59,7 +59,8 @@ func (o *outbox) add(versions map[string]version) {
 	defer o.mutex.Unlock()
 	// Deletions go last: if a batch ends within a step that moves a fact, etcd has it twice and not never.
 	keys := slices.Sorted(maps.Keys(versions))
-	slices.SortStableFunc(keys, func(a, b string) int { return min(len(versions[b].Value), 1) - min(len(versions[a].Value), 1) })
+	slices.SortStableFunc(keys,
+		func(a, b string) int { return min(len(versions[b].Value), 1) - min(len(versions[a].Value), 1) })
 	for _, key := range keys {
 		o.serial++
 		if _, waiting := o.unsent[key]; !waiting {
@@ -77,7 +78,10 @@ func (o *outbox) batch() (map[string]version, uint64) {
 	batch, octets := map[string]version{}, 0
 	for _, next := range o.order {
 		v := o.unsent[next.key].version
-		if octets += len(next.key) + len(v.Value); len(batch) == batchRecords || len(batch) > 0 && octets > batchOctets {
+		if octets += len(next.key) + len(
+			v.Value,
+		); len(batch) == batchRecords ||
+			len(batch) > 0 && octets > batchOctets {
 			break
 		}
 		batch[next.key] = v

@@ -33,7 +33,8 @@ func TestAcknowledgementsWaitForEtcd(t *testing.T) {
 					o.await(func() {
 						for key, time := range before {
 							if inEtcd[key] < time || answered != turn {
-								t.Fatalf("seed %d: acknowledgement %d came as number %d, or before %s", seed, turn, answered, key)
+								t.Fatalf("seed %d: acknowledgement %d came as number %d, or before %s", seed, turn,
+									answered, key)
 							}
 						}
 						answered++

@@ -42,6 +42,7 @@ func place(self string, units []Unit, nodes []*candidate) plan {
 				keeper.load += unit.weight()
 			}
 		}
+		misplaced := false
 		for _, part := range unit.Parts {
 			switch at := slices.IndexFunc(nodes, func(c *candidate) bool { return c.holds[part] }); {
 			case at < 0:
@@ -49,9 +50,12 @@ func place(self string, units []Unit, nodes []*candidate) plan {
 				if keeper != nil && keeper.name == self && !keeper.leaving {
 					p.claim = append(p.claim, part)
 				}
-			case nodes[at].name == self && keeper.name != self && (len(p.yield) == 0 || p.yield[len(p.yield)-1].Name() != unit.Name()):
-				p.yield = append(p.yield, unit)
+			case nodes[at].name == self && keeper.name != self:
+				misplaced = true
 			}
+		}
+		if misplaced {
+			p.yield = append(p.yield, unit)
 		}
 	}
 	for i, unit := range units {

@@ -41,7 +41,11 @@ func TestPlacementSettles(t *testing.T) {
 		nodes := make([]*candidate, 1+random.IntN(4))
 		for i := range nodes {
 			nodes[i] = &candidate{
-				name: fmt.Sprint("n", i), holds: set{}, reaches: set{}, settled: true, leaving: i > 0 && random.IntN(4) == 0,
+				name:    fmt.Sprint("n", i),
+				holds:   set{},
+				reaches: set{},
+				settled: true,
+				leaving: i > 0 && random.IntN(4) == 0,
 			}
 		}
 		units := make([]Unit, 1+random.IntN(12))
@@ -63,14 +67,16 @@ func TestPlacementSettles(t *testing.T) {
 			t.Fatalf("seed %d: the nodes never stop moving units", seed)
 		}
 		for _, unit := range units {
-			at := slices.IndexFunc(nodes, func(n *candidate) bool { return n.holds.count(unit.Parts) == len(unit.Parts) })
+			at := slices.IndexFunc(nodes,
+				func(n *candidate) bool { return n.holds.count(unit.Parts) == len(unit.Parts) })
 			if at < 0 || nodes[at].leaving {
 				t.Fatalf("seed %d: no node that stays has all of %v", seed, unit.Parts)
 			}
 			for _, other := range nodes {
 				gain := other.reaches.count(unit.Parts) - nodes[at].reaches.count(unit.Parts)
 				if !other.leaving && (gain > 0 || gain == 0 && nodes[at].load-other.load > unit.weight()) {
-					t.Fatalf("seed %d: %v is on %s, and would be better on %s", seed, unit.Parts, nodes[at].name, other.name)
+					t.Fatalf("seed %d: %v is on %s, and would be better on %s", seed, unit.Parts, nodes[at].name,
+						other.name)
 				}
 			}
 		}
@@ -106,7 +112,10 @@ func comesToRest(t *testing.T, random *rand.Rand, units []Unit, nodes []*candida
 func TestANodeThatHasJustStartedIsGivenOnlyWhatIsFree(t *testing.T) {
 	units := []Unit{{Parts: []string{"x"}}, {Parts: []string{"y"}}, {Parts: []string{"z"}}}
 	nodes := func() []*candidate {
-		return []*candidate{{name: "new", reaches: set{"x": true}}, {name: "old", holds: set{"x": true, "y": true}, settled: true}}
+		return []*candidate{
+			{name: "new", reaches: set{"x": true}},
+			{name: "old", holds: set{"x": true, "y": true}, settled: true},
+		}
 	}
 	if p := place("old", units, nodes()); len(p.yield)+len(p.spare)+len(p.claim) != 0 {
 		t.Errorf("the old node plans %+v", p)

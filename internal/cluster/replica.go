@@ -218,10 +218,12 @@ func (r *replica) reaffirm(id string, who iwf.Record, now time.Time) {
 			known = best
 		}
 		// A first look, so that a flood of alarms does not decode every record for each.
-		if who.User != "" && !strings.HasSuffix(key, " "+who.User) || who.User == "" && !bytes.Contains(known.Value, unit) {
+		if who.User != "" && !strings.HasSuffix(key, " "+who.User) ||
+			who.User == "" && !bytes.Contains(known.Value, unit) {
 			continue
 		}
-		if record := known.record(); stands(record) && (who.User != "" || record.Channel == who.Channel && record.Unit == who.Unit) {
+		record := known.record()
+		if stands(record) && (who.User != "" || record.Channel == who.Channel && record.Unit == who.Unit) {
 			changed[key] = version{max(best.Time+1, now.UnixNano()), known.Value}
 			local = append(local, changed[key].stored(key))
 			delete(g.known, key)

@@ -2,16 +2,12 @@ package cluster
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
-
-	"crosspatch/internal/config"
 )
 
 const (
@@ -163,35 +159,6 @@ func (s *steering) noteJoined(lease clientv3.LeaseID) {
 		raise(s.dialogsChanged)
 	}
 	s.remember(s.held)
-}
-
-func (s *steering) describe(current *layout) member {
-	if s.reachesFor != current || time.Now().After(s.nextReach) {
-		s.reachesFor, s.nextReach, s.reaches = current, time.Now().Add(time.Second), nil
-		for _, unit := range current.units {
-			for _, part := range unit.Parts {
-				if time.Since(s.failed[part]) > failureMemory && isWired(s.name, current.channels[part]) {
-					s.reaches = append(s.reaches, part)
-				}
-			}
-		}
-	}
-	return member{
-		Name: s.name, Address: s.link.address, Key: s.link.publicKey,
-		Holds: s.held.sorted(), Reaches: s.reaches, Leaving: s.leaving.Load(),
-	}
-}
-
-// MayRun reports whether a channel's nodes key lets a node open it.
-func MayRun(node string, channel *config.Channel) bool {
-	return len(channel.Nodes) == 0 || slices.Contains(channel.Nodes, node)
-}
-
-func isWired(node string, channel *config.Channel) bool {
-	return channel == nil || MayRun(node, channel) && !slices.ContainsFunc(channel.Devices(), func(path string) bool {
-		_, err := os.Stat(path)
-		return errors.Is(err, os.ErrNotExist)
-	})
 }
 
 func candidates(seen census, self member) []*candidate {

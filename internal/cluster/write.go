@@ -17,9 +17,10 @@ const (
 
 // commit runs one transaction.
 func (n *Node) commit(conditions []clientv3.Cmp, ops ...clientv3.Op) (*clientv3.TxnResponse, error) {
-	return call(n.etcd, hedgeDelay, writeLimit, func(ctx context.Context, c *clientv3.Client) (*clientv3.TxnResponse, error) {
+	txn := func(ctx context.Context, c *clientv3.Client) (*clientv3.TxnResponse, error) {
 		return c.Txn(ctx).If(conditions...).Then(ops...).Commit()
-	})
+	}
+	return call(n.etcd, hedgeDelay, writeLimit, txn)
 }
 
 // putUnlessOlder is safe to repeat, and in any order with other nodes' writes.
@@ -40,7 +41,8 @@ func (n *Node) writeRecords() {
 		var ops []clientv3.Op
 		for key, v := range batch {
 			if len(key)+len(v.Value) > batchOctets {
-				n.log.Error("a record is too large for etcd, and stays on this node", "key", key, "octets", len(v.Value))
+				n.log.Error("a record is too large for etcd, and stays on this node", "key", key, "octets",
+					len(v.Value))
 				continue
 			}
 			ops = append(ops, putUnlessOlder(recordPrefix+key, v))

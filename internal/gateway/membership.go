@@ -248,7 +248,8 @@ func (m *membership) Refresh(ids []string, when cluster.Moment) {
 	m.await(func() {
 		var names []string
 		for _, id := range ids {
-			if view, served := m.core.Group(m.adopted[id].name); served && (when == cluster.AtOnce || !m.isHeard(view)) {
+			if view, served := m.core.Group(m.adopted[id].name); served &&
+				(when == cluster.AtOnce || !m.isHeard(view)) {
 				names = append(names, view.Name)
 			}
 		}

@@ -81,7 +81,13 @@ func (m *membership) admitsRequest(request mcptt.Request) bool {
 	case receipt, request.Method != mcptt.Message && request.Method != mcptt.Invite:
 	case isCancel(info):
 		// The agent ignores a reply to a request that it does not know.
-		again := mcptt.Request{ID: "replayed", Method: mcptt.Message, Peers: request.Peers, ServiceTag: true, FeatureTag: true}
+		again := mcptt.Request{
+			ID:         "replayed",
+			Method:     mcptt.Message,
+			Peers:      request.Peers,
+			ServiceTag: true,
+			FeatureTag: true,
+		}
 		again.Info = info
 		cancel := seenCancel{event: iwf.FromPeer{Event: again}, group: id}
 		cancel.emergency = info.Emergency == mcptt.False || info.ImminentPeril == mcptt.False

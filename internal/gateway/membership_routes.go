@@ -115,7 +115,7 @@ func (m *membership) ownerOf(parts []string) (sibling string, known bool) {
 	return owner, owner != ""
 }
 
-// findRadio looks where the core would: the radio's listed channel, where it was last heard, the only channel that fits.
+// findRadio looks where the core would: the radio's listed channel, where it was last heard, the only one that fits.
 func (m *membership) findRadio(r *routes, radio string) func() (string, bool) {
 	if listed := m.whereabouts(radio).listed; m.Config().Channels[listed] != nil {
 		return func() (string, bool) { return m.ownerOf([]string{listed}) }
@@ -135,7 +135,8 @@ func (m *membership) turnsAway(request mcptt.Request, id string) bool {
 	if _, served := m.adopted[id]; served || request.InDialog {
 		return false
 	}
-	m.agent.Command(mcptt.Reply{ID: request.ID, Status: statusUnavailable, Content: mcptt.Content{RetryAfter: time.Second}})
+	m.agent.Command(
+		mcptt.Reply{ID: request.ID, Status: statusUnavailable, Content: mcptt.Content{RetryAfter: time.Second}})
 	return true
 }
 

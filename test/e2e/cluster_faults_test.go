@@ -71,7 +71,8 @@ func TestClusterLosesNoEmergency(t *testing.T) {
 		}
 		for _, n := range o.nodes[:min(*clusterRounds*3, 3)] {
 			o.loseGateway("planned stop", n, o.gatewayFault("planned stop", n))
-			o.loseGateway("kill with etcd's leader", n, both(o.etcdFault("kill", o.etcdLeader), o.gatewayFault("kill", n)))
+			o.loseGateway("kill with etcd's leader", n,
+				both(o.etcdFault("kill", o.etcdLeader), o.gatewayFault("kill", n)))
 		}
 	}
 	for _, kind := range slices.Sorted(maps.Keys(o.times)) {
@@ -134,7 +135,10 @@ func (o *ordeal) etcdFault(kind string, victim func() *etcdMember) fault {
 func (o *ordeal) etcdLeader() (leader *etcdMember) {
 	eventually(o.t, "etcd has a leader", func() bool {
 		for _, e := range o.etcd {
-			if log := e.log.String(); strings.LastIndex(log, "became leader") > strings.LastIndex(log, "became follower") {
+			if log := e.log.String(); strings.LastIndex(log, "became leader") > strings.LastIndex(
+				log,
+				"became follower",
+			) {
 				leader = e
 			}
 		}

@@ -52,14 +52,28 @@ func startEtcd(t *testing.T, scheme string, machines []machine, flags ...string)
 	var all []string
 	for i, m := range machines {
 		port := freePort(t)
-		members = append(members, &etcdMember{machine: m, t: t, client: scheme + "://" + m.at(port), peer: "http://" + m.at(port+1)})
+		members = append(members,
+			&etcdMember{machine: m, t: t, client: scheme + "://" + m.at(port), peer: "http://" + m.at(port+1)})
 		all = append(all, fmt.Sprintf("e%d=%s", i, members[i].peer))
 	}
 	for i, e := range members {
 		e.args = slices.Concat(e.wrap, []string{
-			program, "--name", fmt.Sprint("e", i), "--data-dir", t.TempDir(), "--initial-cluster", strings.Join(all, ","),
-			"--listen-client-urls", e.client, "--advertise-client-urls", e.client, "--pre-vote",
-			"--listen-peer-urls", e.peer, "--initial-advertise-peer-urls", e.peer,
+			program,
+			"--name",
+			fmt.Sprint("e", i),
+			"--data-dir",
+			t.TempDir(),
+			"--initial-cluster",
+			strings.Join(all, ","),
+			"--listen-client-urls",
+			e.client,
+			"--advertise-client-urls",
+			e.client,
+			"--pre-vote",
+			"--listen-peer-urls",
+			e.peer,
+			"--initial-advertise-peer-urls",
+			e.peer,
 		}, flags)
 		e.launch()
 		t.Cleanup(func() {
@@ -153,8 +167,8 @@ type fleet struct {
 	peer    *server.Server
 	// site is the address of the stations and the server.
 	site string
-	// clusterKeys, channels and groups are added to every node's configuration.
-	clusterKeys, channels, groups string
+	// channels and groups are added to every node's configuration.
+	channels, groups string
 
 	mutex sync.Mutex
 	// deafTo holds the users whose alerts the server fails, and alerted those whose alerts it has now.
@@ -167,7 +181,11 @@ type fleet struct {
 func newFleet(t *testing.T, site string, etcd []*etcdMember, machines []machine, patches int) *fleet {
 	f := &fleet{t: t, etcd: etcd, site: site, deafTo: map[string]bool{}, alerted: map[string]bool{}}
 	f.calls = map[string]int{}
-	options := server.Options{Listen: mcptt.Address{Transport: "udp", Host: site}, Intercept: f.intercept, Owns: []string{fireID}}
+	options := server.Options{
+		Listen:    mcptt.Address{Transport: "udp", Host: site},
+		Intercept: f.intercept,
+		Owns:      []string{fireID},
+	}
 	for i := range patches {
 		p := &patch{name: fmt.Sprint("site", i), id: fmt.Sprintf("sip:site%d@mcptt.example", i), local: i%2 == 1}
 		p.station = startStation(t, station.Options{Listen: netip.AddrPortFrom(netip.MustParseAddr(site), 0)})
@@ -239,7 +257,8 @@ func (f *fleet) standalone(n *node) string {
 	ip := n.machine.ip
 	channels, groups := "channels:\n"+f.channels, "groups:\n"+f.groups
 	for _, p := range f.patches {
-		channels += fmt.Sprintf("  %s: {driver: dfsi, station: %s, listen: '%s:0', nac: 0x293}\n", p.name, p.station.Addr(), ip)
+		channels += fmt.Sprintf("  %s: {driver: dfsi, station: %s, listen: '%s:0', nac: 0x293}\n", p.name,
+			p.station.Addr(), ip)
 		// Only a unit without a call moves to even the load. Our own call must last until the fault.
 		home := "county, hang_time: 1s"
 		if p.local {
@@ -251,14 +270,18 @@ func (f *fleet) standalone(n *node) string {
 		"admin: {listen: " + n.machine.at(n.adminPort) + "}\nmedia: {address: " + ip + ", ports: PORTS}\n"
 }
 
-func (f *fleet) launch(nodes ...*node) {
-	f.t.Helper()
+func (f *fleet) yaml(n *node) string {
 	var urls []string
 	for _, e := range f.etcd {
 		urls = append(urls, "'"+e.client+"'")
 	}
+	return f.standalone(n) + "cluster: {node: " + n.name + ", etcd: [" + strings.Join(urls, ", ") + "]}\n"
+}
+
+func (f *fleet) launch(nodes ...*node) {
+	f.t.Helper()
 	for _, n := range nodes {
-		n.start(f.standalone(n) + "cluster: {node: " + n.name + ", etcd: [" + strings.Join(urls, ", ") + "]" + f.clusterKeys + "}\n")
+		n.start(f.yaml(n))
 		n.away = false
 	}
 }
@@ -279,7 +302,8 @@ func (f *fleet) awaitShare(n *node) (share *patch) {
 	f.t.Helper()
 	n.awaitCluster("a unit is served", func(v *cluster.View) bool {
 		for _, p := range f.patches {
-			if slices.ContainsFunc(v.Units, func(u cluster.UnitView) bool { return u.Name == p.name && u.Owner == n.name }) {
+			if slices.ContainsFunc(v.Units,
+				func(u cluster.UnitView) bool { return u.Name == p.name && u.Owner == n.name }) {
 				share = p
 			}
 		}

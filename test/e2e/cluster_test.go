@@ -77,6 +77,28 @@ func TestClusterFindsTheNodeThatHeardARadio(t *testing.T) {
 	}
 }
 
+func TestClusterJoinsTwoUnitsOnAReloadAndKeepsTheirAlerts(t *testing.T) {
+	t.Parallel()
+	f, a, b := loopbackFleet(t, 2)
+	f.launch(a, b)
+	f.awaitShare(b)
+	for _, p := range f.patches {
+		f.awaitOwner(p, "any state", anyState)
+		f.alarm(p, 197, false)
+	}
+	f.groups = "  both: {id: " + fireID + ", home: county, talkgroups: {site0: 900, site1: 900}}\n"
+	for _, n := range []*node{b, a} {
+		if !n.reload(f.yaml(n)) {
+			t.Fatalf("node %s refused the configuration", n.name)
+		}
+	}
+	eventually(t, "one node has both channels", func() bool {
+		return f.awaitOwner(f.patches[0], "its alert", alerting(radio197)) ==
+			f.awaitOwner(f.patches[1], "its alert", alerting(radio197))
+	})
+	must(t, f.peer.WaitAffiliated(soon(t), fireID))
+}
+
 func TestClusterTakesInAGatewayThatStoodAloneAndOutlivesEtcd(t *testing.T) {
 	t.Parallel()
 	f, a, b := loopbackFleet(t, 1)
@@ -120,7 +142,8 @@ func TestClusterNodeThatWasPausedDoesNotKey(t *testing.T) {
 	a.awaitChannel("donor", true)
 	must(t, f.peer.WaitAffiliated(soon(t), fireID))
 	speak := func(user string) {
-		f.persist("speech", func(ctx context.Context) error { return f.peer.Phone(user, fireID).Speak(ctx, syllables(2)) })
+		f.persist("speech",
+			func(ctx context.Context) error { return f.peer.Phone(user, fireID).Speak(ctx, syllables(2)) })
 	}
 	speak(medic1)
 	radio.NextTurn()
