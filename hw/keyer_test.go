@@ -160,7 +160,20 @@ func TestKeyerAlwaysUnkeys(t *testing.T) {
 	}
 }
 
-func TestKeyerLimitHoldsWhileTheOwnerIsStuck(t *testing.T) {
+func TestKeyerLimitIsAMinuteByDefault(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{frames: 1 << 20}
+		keyer := NewKeyer(r.set, KeyerOptions{})
+		defer keyer.Close()
+		err := keyer.Transmit(t.Context(), r, r.send)
+		if !errors.Is(err, ErrTimeout) || r.isKeyed() || r.longest.Round(time.Second) != time.Minute {
+			t.Errorf("got %v after %s, keyed=%t; want the default limit of a minute", err, r.longest, r.keyed)
+		}
+		time.Sleep(forever)
+	})
+}
+
+func TestKeyerUnkeysWhileTheOwnerIsStuck(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{frames: 1 << 20}
 		keyer := NewKeyer(r.set, KeyerOptions{MayKey: func() bool {
@@ -171,8 +184,8 @@ func TestKeyerLimitHoldsWhileTheOwnerIsStuck(t *testing.T) {
 		}})
 		defer keyer.Close()
 		err := keyer.Transmit(t.Context(), r, r.send)
-		if !errors.Is(err, ErrTimeout) || r.isKeyed() || r.longest.Round(time.Second) != time.Minute {
-			t.Errorf("got %v after %s, keyed=%t; want the default limit of a minute", err, r.longest, r.keyed)
+		if !errors.Is(err, ErrStalled) || r.isKeyed() || r.longest.Round(time.Second) != stallLimit {
+			t.Errorf("got %v after %s, keyed=%t; want it stopped as a stall", err, r.longest, r.keyed)
 		}
 		time.Sleep(forever)
 	})
