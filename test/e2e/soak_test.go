@@ -3,6 +3,7 @@ package e2e
 import (
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strconv"
@@ -51,10 +52,26 @@ func lowest(samples []footprint) footprint {
 	return low
 }
 
+// fillTraceRing brings the console's memory of recent messages to its bound, which the rounds alone would take most
+// of half an hour to reach. These requests are refused, and leave nothing else behind.
+func fillTraceRing(t *testing.T, g *process) {
+	const ringMessages = 1 << 16
+	conn := dialFrom(t, "tcp", "127.0.0.1", g.sipPort)
+	go func() { _, _ = io.Copy(io.Discard, conn) }()
+	for range ringMessages / 2 {
+		got(conn.Write(bareRequest(conn.LocalAddr(), "REGISTER", ""))).orFail(t)
+	}
+	// One queue serves all connections, so few of them are still waiting after this.
+	got(bareExchange(dialFrom(t, "tcp", "127.0.0.1", g.sipPort), "OPTIONS", "")).orFail(t)
+}
+
 func TestSoak(t *testing.T) {
 	t.Parallel()
 	s := startTwoRoles(t, server.Options{}, "talkgroups: {valley", "hang_time: 3s, talkgroups: {valley")
 	must(t, s.fire.peer.WaitAffiliated(soon(t), fireID))
+	if *soakTime >= settledSoak {
+		fillTraceRing(t, s.process)
+	}
 	var samples []footprint
 	for began := time.Now(); len(samples) < 2 || time.Since(began) < *soakTime; {
 		if err := s.workOutBoth(t, len(samples)); err != nil {
@@ -83,7 +100,7 @@ func TestSoak(t *testing.T) {
 		t.Errorf("goroutines or descriptors grew from %v to %v", early, now)
 	}
 	late := lowest(samples[len(samples)-quarter:])
-	if *soakTime >= settledSoak && (late.heapKB > early.heapKB*1.2 || late.residentKB > early.residentKB*1.2) {
+	if *soakTime >= settledSoak && (late.heapKB > early.heapKB*1.1 || late.residentKB > early.residentKB*1.2) {
 		t.Errorf("memory grew from %v to %v", early, late)
 	}
 }
