@@ -108,7 +108,9 @@ func TestOpeningBurstIsShedOnceTheTalkerProvesToBeLive(t *testing.T) {
 			w.Write(&frames[i])
 		}
 		talk(w, frames[25:], 1)
-		if wait(time.Second); caughtUp.Sub(start) > 5*time.Second {
+		// Until then the burst could be the start of a recording, which must not be hurried.
+		const proof = 2 * time.Second
+		if wait(time.Second); caughtUp.Sub(start) > proof+4*time.Second {
 			r.t.Errorf("caught up in %v", caughtUp.Sub(start))
 		}
 	})
