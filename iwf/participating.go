@@ -247,7 +247,7 @@ func (p *participating) view(view *GroupView) {
 		if s.emergency.wanted || s.megc == megc3 {
 			view.Emergencies = append(view.Emergencies, p.viewOfClaim(s, &s.emergency, s.mes, s.megc))
 		}
-		if s.alert.wanted || s.mea == mea4 {
+		if s.alert.wanted || s.mea == mea3 || s.mea == mea4 {
 			view.Alerts = append(view.Alerts, p.viewOfClaim(s, &s.alert, s.mes, s.mea))
 		}
 	}

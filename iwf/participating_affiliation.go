@@ -170,6 +170,11 @@ func (a *affiliation) publish() {
 	a.paced, a.publishing = false, true
 	a.core.send(&a.task, a.publication(mcptt.Forever), final(func(response mcptt.Response) {
 		a.publishing, a.published = false, succeeded(response.Status)
+		if response.Status == statusForbidden && !a.permanent && a.settle != nil {
+			a.report("not affiliated: " + describe(response))
+			a.forget() // until the radio is next heard
+			return
+		}
 		if !a.published {
 			a.failed(describe(response), response.RetryAfter)
 			return
@@ -284,6 +289,10 @@ func (a *affiliation) lost(why string) {
 // leave de-affiliates.
 func (a *affiliation) leave() {
 	a.core.send(&a.task, a.publication(0), nil)
+	a.forget()
+}
+
+func (a *affiliation) forget() {
 	if a.stored {
 		a.p.erase(affiliationRecord, a.who.id)
 	}

@@ -52,7 +52,7 @@ func (p *participating) sendCancel(s *standing, leg *client) {
 		pending := response.Warning == warnInfoPending || s.awaitingReceipt
 		if response.Warning == warnInfoPending && leg != nil {
 			p.awaitInfo(leg, s)
-		} else if pending {
+		} else if pending || leg == nil && p.meg == meg3 {
 			s.confirmBy = p.core.now.Add(confirmationWait)
 		}
 		if emergency && s.emergency.server != aware {
@@ -115,7 +115,7 @@ func (p *participating) cancelFailed(s *standing, emergency, alert, contested bo
 		p.cancelRefused(s, &s.emergency, response)
 	}
 	// Where the refusal may be about the emergency alone, the alert is then cancelled by itself.
-	if alert && (!emergency || response.Info.Alert == mcptt.True && s.emergency.wanted && s.refusals <= 1) {
+	if alert && !emergency {
 		p.cancelRefused(s, &s.alert, response)
 	}
 }

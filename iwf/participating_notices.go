@@ -4,6 +4,7 @@ package iwf
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"crosspatch/mcptt"
@@ -82,10 +83,8 @@ func (p *participating) groupEmergencyEnded(by string) {
 		p.move(&s.megc, megc1, s.radio)
 		switch {
 		case !c.wanted:
-			// Our own cancel goes on if a stray request could raise it again.
-			if c.server == aware || !p.unsettled(s) {
-				p.withdrawn(s, c)
-			}
+			// Our own cancel goes on, since this news may be older than the emergency that it is to end.
+			c.server, s.cancelUnheard = perhaps, true
 		case byRadio, by == "" && c.server == perhaps:
 			c.server = perhaps
 			p.saveClaim(s, c)
@@ -129,7 +128,8 @@ func (p *participating) informed(leg *client, info mcptt.Info) {
 	if s == nil && len(waiting) > 0 {
 		s = waiting[0]
 	}
-	if s != nil {
+	// One about other users' emergency answers a cancel, and says nothing of an alert raised since.
+	if slices.Contains(waiting, s) && (s.mea != mea2 || info.OutstandingEmergency != mcptt.True) {
 		p.awaitingInfo[leg], s.confirmBy = without(waiting, s), time.Time{}
 		p.alertOutcome(s, info.Alert)
 		p.doubtful = p.doubtful || s.cancelledEmergency && p.notices.endings != s.before.endings
