@@ -11,6 +11,10 @@ import (
 const (
 	// Time compression starts at a backlog of hurryAbove, and goes on until it is under one frame.
 	hurryAbove = 60 * time.Millisecond
+	// A backlog under smallBacklog, such as the wait for a P25 talker's name, is first given pausePatience to go in
+	// a pause, which leaves the words as they were spoken.
+	smallBacklog  = 200 * time.Millisecond
+	pausePatience = 1500 * time.Millisecond
 	// hurryPercent is how much faster speech then runs.
 	hurryPercent = 15
 	// joinReach is how many frames before its start point a listener will begin, to share a track.
@@ -43,6 +47,8 @@ type track struct {
 	hasTail        bool
 
 	hurrying bool
+	// behindSince is when the backlog passed hurryAbove, or zero.
+	behindSince time.Time
 	// allowance is how many samples may be cut now, and cut how many are yet to be counted as frames shed.
 	allowance, cut int
 }
@@ -154,7 +160,8 @@ func (t *track) oldestReady() time.Time {
 // compress takes out a pitch period now and then while there is a backlog.
 func (t *track) compress(slot time.Time) {
 	ready, size := t.oldestReady(), t.coder.codec.samples()
-	t.hurrying = t.spurt.isBehind(slot, ready) && (t.hurrying || slot.Sub(ready) >= hurryAbove)
+	needed := t.needsHurry(slot, slot.Sub(ready))
+	t.hurrying = t.spurt.isBehind(slot, ready) && (t.hurrying || needed)
 	if !t.hurrying {
 		return
 	}
@@ -171,6 +178,17 @@ func (t *track) compress(slot time.Time) {
 	t.pcm = dsp.CutPeriod(t.pcm, size*int(time.Second/voice.FrameTime), t.source.isPause(t.next-3, t.next-1))
 	t.allowance -= before - len(t.pcm)
 	t.countCut(before - len(t.pcm))
+}
+
+func (t *track) needsHurry(slot time.Time, backlog time.Duration) bool {
+	if backlog < hurryAbove {
+		t.behindSince = time.Time{}
+		return false
+	}
+	if t.behindSince.IsZero() {
+		t.behindSince = slot
+	}
+	return backlog >= smallBacklog || slot.Sub(t.behindSince) >= pausePatience
 }
 
 func (t *track) countCut(samples int) {
