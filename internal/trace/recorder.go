@@ -20,8 +20,8 @@ import (
 
 // Past any of these limits, the oldest is forgotten.
 const (
-	maxRecords = 1 << 16
-	maxOctets  = 32 << 20
+	maxRecords = 1 << 14
+	maxOctets  = 8 << 20
 	maxCalls   = 1000
 )
 

@@ -52,10 +52,10 @@ func lowest(samples []footprint) footprint {
 	return low
 }
 
-// fillTraceRing brings the console's memory of recent messages to its bound, which the rounds alone would take most
-// of half an hour to reach. These requests are refused, and leave nothing else behind.
+// fillTraceRing brings the console's memory of recent messages to its bound, which the rounds alone would take some
+// minutes to reach. These requests are refused, and leave nothing else behind.
 func fillTraceRing(t *testing.T, g *process) {
-	const ringMessages = 1 << 16
+	const ringMessages = 1 << 14
 	conn := dialFrom(t, "tcp", "127.0.0.1", g.sipPort)
 	go func() { _, _ = io.Copy(io.Discard, conn) }()
 	for range ringMessages / 2 {
