@@ -116,7 +116,9 @@ func (s *Server) Address() mcptt.Address { return s.agent.Addresses()[0] }
 
 // SetGateway tells the server the gateway's SIP address, or those of a cluster in the order to try them.
 // Until it has one it refuses every request.
-func (s *Server) SetGateway(addresses ...mcptt.Address) { s.agent.Reconfigure(s.settings(addresses...)) }
+func (s *Server) SetGateway(addresses ...mcptt.Address) {
+	s.agent.Reconfigure(s.settings(addresses...))
+}
 
 // Close ends every call and stops the server.
 func (s *Server) Close() { s.closeWithin(time.Second) }
