@@ -53,6 +53,7 @@ func (g *Gateway) withoutRestartKeys(cfg *config.Config) *config.Config {
 	keep(&changed, "journal", &cfg.Journal, old.Journal)
 	keep(&changed, "mcptt.listen", &cfg.MCPTT.Listen, old.MCPTT.Listen)
 	keep(&changed, "mcptt.tls", &cfg.MCPTT.TLS, old.MCPTT.TLS)
+	keep(&changed, "mcptt.session_expires", &cfg.MCPTT.SessionExpires, old.MCPTT.SessionExpires)
 	keep(&changed, "media", &cfg.Media, old.Media)
 	cfg.Media.EmergencyHold = emergencyHold
 	if cfg.Admin.Token == "" && !cfg.Admin.Listen.Addr().IsLoopback() {

@@ -13,6 +13,7 @@ import (
 	"crosspatch/internal/sim/server"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
+	"crosspatch/lmr/p25"
 	"crosspatch/mcptt"
 	"crosspatch/media/voice"
 )
@@ -243,4 +244,26 @@ func TestSeveralRFSSsAndHundredsOfTalkgroupsOnOneChannel(t *testing.T) {
 	if sent := repeated.NextSpurt(); sent.Unit != 197 || !carriesUntouched(asFrames(sent.Frames), speech) {
 		t.Errorf("the other RFSS got %d frames of unit %d", len(sent.Frames), sent.Unit)
 	}
+}
+
+func TestAConsoleSystemWithThe2012CodecName(t *testing.T) {
+	t.Parallel()
+	_, peer, system := trunkedSite(t, server.Options{}, ownRFSS, otherRFSS, "", peerGroup("trunked: 819"))
+	system.Register(819, time.Hour)
+	if status := system.Call(rfss.Invitation{Talkgroup: 819, Codec: "X-TIA-P25-HalfRate"}).Response().Status; status != 606 {
+		t.Errorf("the half-rate codec got %d", status)
+	}
+	call := system.Connect(rfss.Invitation{Talkgroup: 819, Codec: "X-TIA-P25-FullRate"})
+	request := rfss.Packet{Kind: rfss.Request, TSN: 2, Unit: 201, Console: true}
+	call.Send(request)
+	call.Next(rfss.Grant)
+	speech := request
+	speech.Kind = rfss.Progress
+	must(t, air.Call{Frames: toIMBE(t, syllables(2))}.Play(soon(t), func(frame p25.Voice) error {
+		speech.Voice = []p25.Voice{frame}
+		call.Send(speech)
+		return nil
+	}))
+	call.Send(rfss.Packet{Kind: rfss.End, TSN: 2})
+	expectSyllables(t, awaitTurn(t, peer, radio201).PCM, 2)
 }

@@ -38,6 +38,8 @@ type Packet struct {
 	Unit                     lmr.Unit
 	Emergency, Losing, Muted bool
 	Voice                    []p25.Voice
+	// Console sends a console's control word in place of a radio's.
+	Console bool
 	// SSRC is set on receipt.
 	SSRC uint32
 }
@@ -61,7 +63,11 @@ func (c *Call) send(p Packet) {
 	}}
 	if p.Kind == Request || p.Kind == Start || p.Kind == Progress {
 		word, _ := hex.DecodeString(fmt.Sprintf("%s%06x04", networkOf(c.rfss.Name), p.Unit))
-		types, blocks = append(types, 11), append(blocks, word)
+		blockType := byte(11)
+		if identity := word[:7]; p.Console { // the console, "trunked", the voice's source, and a priority
+			blockType, word = 15, slices.Concat(word, identity, []byte{0}, identity, []byte{1})
+		}
+		types, blocks = append(types, blockType), append(blocks, word)
 	}
 	for _, frame := range p.Voice {
 		types, blocks = append(types, 0), append(blocks, frame.Block(p25.ISSI).Data)
