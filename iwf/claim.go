@@ -114,6 +114,9 @@ func (p *participating) confirm(s *standing, c *claim, kind Kind) {
 
 // withdrawn records that the server no longer has a claim.
 func (p *participating) withdrawn(s *standing, c *claim) {
+	if c == &s.alert {
+		p.forgetCopy(s)
+	}
 	c.server = unaware
 	p.saveClaim(s, c)
 }
@@ -135,7 +138,7 @@ func (p *participating) saveClaim(s *standing, c *claim) {
 	}
 	where := p.core.whereIs(s.radio)
 	record := recordOf(c.kind, s.radio, c.since, where)
-	record.Reason, record.Delivered, record.Refused, record.Withdrawn = s.reason, c.held(), c.refused, !c.wanted
+	record.Reason, record.Delivered, record.Refused, record.Withdrawn = s.reason, c.held(), c.refused, !c.wanted || c.presumed
 	record.Unsettled = c.shaky || c.presumed || c.server == perhaps && c.delivered
 	if c == &s.alert {
 		s.stored, record.Moved = where, where.Position != s.reported.Position

@@ -34,7 +34,7 @@ type debt struct {
 	inFlight int
 	// told is what the notices in flight say; spoiled that their success would not prove agreement.
 	told, spoiled bool
-	since         time.Time
+	since, sent   time.Time
 	// strayUntil is until when a failed notice that contradicts told may still arrive.
 	// The truth is then sent once more, at notBefore.
 	strayUntil, notBefore time.Time
@@ -121,7 +121,9 @@ func (m *member) reinvite(news notice) {
 func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 	subjects := news.subjects()
 	m.crossed(subjects)
-	for _, s := range subjects {
+	told := make([]bool, len(subjects))
+	for i, s := range subjects {
+		told[i] = m.g.holds(s)
 		d := m.owe(s)
 		d.spoiled = d.spoiled && d.inFlight > 0
 		if d.told != m.g.holds(s) {
@@ -130,7 +132,7 @@ func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 		if failed, ok := m.strays[s]; ok && failed.told != m.g.holds(s) {
 			d.strayUntil = failed.until
 		}
-		d.told, d.since = m.g.holds(s), m.core.now
+		d.told, d.since, d.sent = m.g.holds(s), m.core.now, m.core.now
 		d.inFlight++
 	}
 	return func(confirmed, tryAgain bool) {
@@ -142,8 +144,8 @@ func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 		} else if tryAgain && !m.core.now.Before(m.retry.at) && len(subjects) > 0 {
 			m.retry.later(m.core.now, 0, m.patience())
 		}
-		for _, s := range subjects {
-			m.account(s, !confirmed && tryAgain)
+		for i, s := range subjects {
+			m.account(s, told[i], !confirmed && tryAgain)
 		}
 		if len(m.owed) == 0 { // not before: one notice that gets through must not hurry the repeats of another
 			m.retry = retry{}
@@ -170,14 +172,14 @@ func (m *member) owe(s subject) *debt {
 	return m.owed[s]
 }
 
-func (m *member) account(s subject, failed bool) {
+func (m *member) account(s subject, told, failed bool) {
 	d := m.owed[s]
 	d.inFlight--
 	if failed {
-		m.noteStray(s, d)
+		m.noteStray(s, d, told)
 	}
 	d.spoiled = d.spoiled || failed
-	if d.inFlight == 0 && !failed && m.core.now.Before(d.strayUntil) {
+	if d.inFlight == 0 && !failed && d.sent.Before(d.strayUntil) {
 		d.spoiled, d.notBefore = true, d.strayUntil
 	}
 	if d.inFlight == 0 && !d.spoiled {
@@ -186,14 +188,14 @@ func (m *member) account(s subject, failed bool) {
 	}
 }
 
-func (m *member) noteStray(s subject, d *debt) {
+func (m *member) noteStray(s subject, d *debt, told bool) {
 	now := m.core.now
 	maps.DeleteFunc(m.strays, func(_ subject, old stray) bool { return !now.Before(old.until) })
 	if m.strays == nil {
 		m.strays = map[subject]stray{}
 	}
-	m.strays[s] = stray{told: d.told, until: now.Add(strayLife)}
-	if d.spoiled {
+	m.strays[s] = stray{told: told, until: now.Add(strayLife)}
+	if d.spoiled || told != m.g.holds(s) {
 		d.strayUntil = m.strays[s].until
 	}
 }

@@ -83,7 +83,7 @@ func (p *participating) urgent(id string) bool {
 
 func (p *participating) raisedBy(id string) bool {
 	s := p.standings[id]
-	return s != nil && (s.emergency.wanted || s.alert.wanted)
+	return s != nil && (s.emergency.wanted && !s.emergency.presumed || s.alert.wanted)
 }
 
 // inEmergency holds from the moment that a radio declares, not only once the server has agreed.

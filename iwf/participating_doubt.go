@@ -34,6 +34,9 @@ func (p *participating) recheck(s *standing) {
 		if c.shaky && !p.unsettled(s) {
 			c.shaky, c.server = false, perhaps
 		}
+		if c.presumed && c.owed() { // the radio has cancelled it, so it is the cancel that is sent again
+			c.wanted, c.presumed, s.cancelUnheard = false, false, true
+		}
 	}
 }
 

@@ -85,7 +85,7 @@ func (p *participating) groupEmergencyEnded(by string) {
 		case !c.wanted:
 			// Our own cancel goes on, since this news may be older than the emergency that it is to end.
 			c.server, s.cancelUnheard = perhaps, true
-		case byRadio, by == "" && c.server == perhaps:
+		case byRadio, by == "" && (c.server == perhaps || c.shaky):
 			c.server = perhaps
 			p.saveClaim(s, c)
 		default:
@@ -113,7 +113,7 @@ func (p *participating) alertEnded(id, by string) {
 	p.closeAlert(id, cmp.Or(by, p.settings.Home))
 	switch s := p.standings[id]; {
 	case s == nil || by == id || !s.alert.wanted:
-	case s.alert.held():
+	case s.alert.held() && !s.alert.shaky: // or else this may be the work of our own stray cancel
 		p.move(&s.mea, mea1, s.radio)
 		p.lapse(s, &s.alert, AlertCancelled, by)
 	default:
