@@ -17,7 +17,7 @@ func newBenchCommand() *cobra.Command {
 		Use:   "bench [PART...]",
 		Short: "Measure the gateway's speed, delay and capacity on this machine",
 		Long: `Starts gateways of its own on loopback, drives them with real speech, and prints each figure beside its target.
-It takes about five minutes and fills every core: do not run it beside a gateway in service.
+It takes about three minutes and fills every core: do not run it beside a gateway in service.
 The parts are ` + strings.Join(bench.Parts(), ", ") + `.`,
 		Example: `  crosspatch bench
   crosspatch bench capacity            only find how many calls this machine carries

@@ -9,7 +9,7 @@ import (
 )
 
 // callsPerCore gives the default limit of calls. docs/performance.md derives it.
-const callsPerCore = 100
+const callsPerCore = 50
 
 var rightBits = map[config.Right]iwf.Rights{
 	"emergency": iwf.MayEmergency, "alert": iwf.MayAlert, "imminent-peril": iwf.MayPeril,
