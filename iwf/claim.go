@@ -53,6 +53,7 @@ func (p *participating) raise(s *standing, c *claim, kind Kind) {
 	c.renewed, c.presumed = c.stands(), false
 	if !c.wanted {
 		c.since, c.delivered = p.core.now, false
+		c.crossed = c.server != unaware // the answer to a request from before the cancel does not confirm this one
 		p.note(about(kind, s.radio).with(s.reason).at(p.core.whereIs(s.radio)))
 	}
 	c.wanted, c.refused, c.server = true, false, min(c.server, perhaps)
