@@ -61,9 +61,6 @@ func (q *Quantar) Unplug() {
 	q.log.Unkey(false)
 }
 
-// State returns what the station has been told so far.
-func (q *Quantar) State() air.State { return q.log.State() }
-
 // Wait returns the first state for which done is true.
 func (q *Quantar) Wait(ctx context.Context, done func(air.State) bool) (air.State, error) {
 	return q.log.Wait(ctx, done)
