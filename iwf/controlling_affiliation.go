@@ -124,7 +124,7 @@ func (m *member) bringIn(own petition) {
 		}
 	}
 	if len(m.owed) > 0 {
-		m.retry = retry{}
+		m.retry, m.catchingUp = retry{}, true
 		m.touch()
 	}
 }

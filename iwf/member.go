@@ -55,6 +55,8 @@ type member struct {
 	published bool
 	client    string
 	watchers  []*dialog
+	// catchingUp holds its first notices until its affiliation is stored, or a crash would leave them never cancelled.
+	catchingUp bool
 	// returning says that it has subscribed before, or may have.
 	returning bool
 
@@ -92,7 +94,7 @@ func (m *member) notify(news notice) {
 		Method: mcptt.Message, Peer: m.peer, To: mcptt.Participating, Call: m.g.callID(), Content: news.content(m.g, m),
 	}
 	settle := m.promise(news)
-	m.core.send(&m.task, request, final(func(response mcptt.Response) {
+	m.core.sendWhen(m.catchingUp, &m.task, request, final(func(response mcptt.Response) {
 		settle(succeeded(response.Status), worthRetrying(response))
 	}))
 }
@@ -211,6 +213,7 @@ func (m *member) crossed(subjects []subject) {
 
 // repay sends the truth on each subject whose last notice failed or was crossed.
 func (m *member) repay() {
+	defer func() { m.catchingUp = false }()
 	var unpaid []subject
 	for _, s := range keysOf(m.owed) {
 		switch d := m.owed[s]; {

@@ -60,7 +60,7 @@ func (p *participating) pursueAlert(s *standing) {
 		if (!s.emergency.owed() || p.due(s.alert.since.Add(alertPatience))) && p.due(s.note.at) {
 			p.sendAlert(s)
 		}
-	case p.core.whereIs(s.radio).Position != s.reported.Position:
+	case !s.alert.presumed && p.core.whereIs(s.radio).Position != s.reported.Position:
 		if p.due(s.nextMove) && p.due(s.note.at) {
 			s.nextMove = p.core.now.Add(moveInterval)
 			p.sendAlert(s)

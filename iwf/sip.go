@@ -148,9 +148,14 @@ func (c *Core) forget(d *dialog) {
 
 // send sends a request. Its responses go to then, which may be nil, and the task is settled after each.
 func (c *Core) send(t *task, request mcptt.Send, then func(mcptt.Response)) {
+	c.sendWhen(false, t, request, then)
+}
+
+// sendWhen is send for a request that may have to wait for the disk. A cancel always does.
+func (c *Core) sendWhen(saved bool, t *task, request mcptt.Send, then func(mcptt.Response)) {
 	request.ID = mcptt.RequestID(c.newName("r"))
 	// A cancel waits for the disk, or a crash would bring back as delivered what the other side has ended.
-	c.emit(ToPeer{Command: request, AfterSave: cancels(request.Info)})
+	c.emit(ToPeer{Command: request, AfterSave: saved || cancels(request.Info)})
 	if then == nil {
 		return
 	}

@@ -94,7 +94,7 @@ func TestEveryWayOfEndingUnkeys(t *testing.T) {
 		"stop":      {func(r *rig) { r.Command(lmr.Stop{ID: 1}) }, lmr.Stopped, 18},
 		"link down": {func(r *rig) { r.SetLink(lmr.Link{Reason: "gone"}) }, lmr.LinkDown, 5},
 		"close":     {func(r *rig) { r.Close() }, lmr.Stopped, 5},
-		"disowned":  {func(r *rig) { r.host.Disown() }, lmr.Refused, 7},
+		"disowned":  {func(r *rig) { r.host.Disown() }, lmr.Refused, 5},
 		"too long":  {func(r *rig) { r.Command(lmr.Stop{ID: 2}) }, lmr.TimedOut, 495},
 	} {
 		withRig(t, Options{}, func(r *rig) {
