@@ -104,12 +104,22 @@ func (g *group) saveCall() {
 	case !g.inCall() && !g.callSaved.IsZero():
 		g.callSaved = time.Time{}
 		g.erase(callRecord, "")
-	case g.inCall() && (g.callSaved.IsZero() || len(g.talking) > 0 && now.Sub(g.callSaved) >= callSaveInterval):
+	case g.inCall() && (g.callSaved.IsZero() || g.callRecordIsOld()):
 		g.callSaved = now
 		record := recordOf(callRecord, g.caller, now, fix{})
 		record.Group = g.settings.ID
 		g.core.emit(Save{Key: recordKey(record.Group, callRecord, ""), Record: &record})
 	}
+}
+
+// callRecordIsOld has the record written again for every turn in an emergency, since a node that woke late from a
+// pause may have erased it along with its own dead call.
+func (g *group) callRecordIsOld() bool {
+	if len(g.talking) == 0 {
+		return false
+	}
+	newTurn := g.talking[len(g.talking)-1].began.After(g.callSaved)
+	return newTurn && g.role.inEmergency() || g.core.now.Sub(g.callSaved) >= callSaveInterval
 }
 
 // worthRejoining reports whether a stored call is likely to have been going on still.
