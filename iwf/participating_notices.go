@@ -39,7 +39,7 @@ func (p *participating) learn(content mcptt.Content) {
 		p.openAlert(who, where, "")
 	case info.Alert == mcptt.False && info.Emergency != mcptt.True:
 		// Beside emergency-ind true it only means that no alert was asked for.
-		p.alertEnded(cmp.Or(info.OriginatedBy, who.id), who.id)
+		p.alertEnded(cmp.Or(info.OriginatedBy, who.id), who.id, info.RequestURI)
 	}
 	switch info.Emergency {
 	case mcptt.True:
@@ -109,10 +109,13 @@ func (p *participating) perilEnded(by string) {
 }
 
 // alertEnded applies the cancel of a user's alert. The echo of our own radio's cancel may be old, and is passed over.
-func (p *participating) alertEnded(id, by string) {
+// So may a copy sent to another of our radios, where the radio itself gets one too.
+func (p *participating) alertEnded(id, by, to string) {
+	own := p.affiliations[id]
+	othersCopy := p.perRadio() && to != id && p.affiliations[to] != nil && own != nil && own.confirmed
 	p.closeAlert(id, cmp.Or(by, p.settings.Home))
 	switch s := p.standings[id]; {
-	case s == nil || by == id || !s.alert.wanted:
+	case s == nil || by == id || !s.alert.wanted || othersCopy:
 	case s.alert.held() && !s.alert.shaky: // or else this may be the work of our own stray cancel
 		p.move(&s.mea, mea1, s.radio)
 		p.lapse(s, &s.alert, AlertCancelled, by)
