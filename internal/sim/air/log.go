@@ -15,7 +15,7 @@ import (
 
 const (
 	// kept bounds the lists of a State. The oldest entries go first.
-	kept = 1024
+	kept = 16384
 	// keptFrames bounds one transmission, to ten minutes.
 	keptFrames = 30000
 
