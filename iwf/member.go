@@ -128,13 +128,13 @@ func (m *member) promise(news notice) func(confirmed, tryAgain bool) {
 		told[i] = m.g.holds(s)
 		d := m.owe(s)
 		d.spoiled = d.spoiled && d.inFlight > 0
-		if d.told != m.g.holds(s) {
+		if d.told != told[i] {
 			d.strayUntil, d.notBefore = time.Time{}, time.Time{}
 		}
-		if failed, ok := m.strays[s]; ok && failed.told != m.g.holds(s) {
+		if failed, ok := m.strays[s]; ok && failed.told != told[i] {
 			d.strayUntil = failed.until
 		}
-		d.told, d.since, d.sent = m.g.holds(s), m.core.now, m.core.now
+		d.told, d.since, d.sent = told[i], m.core.now, m.core.now
 		d.inFlight++
 	}
 	return func(confirmed, tryAgain bool) {

@@ -4,6 +4,7 @@
 package iwf
 
 import (
+	"slices"
 	"time"
 
 	"crosspatch/mcptt"
@@ -68,12 +69,8 @@ func (p *participating) sendCancel(s *standing, leg *client) {
 }
 
 func (p *participating) anotherTalks(s *standing) bool {
-	for _, t := range append(p.uplink.queue[:len(p.uplink.queue):len(p.uplink.queue)], p.talking...) {
-		if t.talker.id != s.radio.id {
-			return true
-		}
-	}
-	return false
+	another := func(t *turn) bool { return t.talker.id != s.radio.id }
+	return slices.ContainsFunc(p.uplink.queue, another) || slices.ContainsFunc(p.talking, another)
 }
 
 // emergencyCancelled takes the 2xx to a cancel. Whether the group's emergency goes on, an INFO or a receipt may say.

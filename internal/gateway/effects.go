@@ -19,20 +19,12 @@ func (g *Gateway) carryOut(now time.Time, effects []iwf.Effect) {
 		case iwf.Note:
 		case iwf.Save:
 			records = append(records, g.encode(now, effect))
-		case iwf.ToRadio:
-			if effect.AfterSave {
-				afterSave = append(afterSave, effect)
-			} else {
-				g.perform(effect)
-			}
-		case iwf.ToPeer:
-			if effect.AfterSave {
-				afterSave = append(afterSave, effect)
-			} else {
-				g.perform(effect)
-			}
 		default:
-			g.perform(effect)
+			if waitsForDisk(effect) {
+				afterSave = append(afterSave, effect)
+			} else {
+				g.perform(effect)
+			}
 		}
 	}
 	g.save(records, afterSave)
@@ -40,6 +32,17 @@ func (g *Gateway) carryOut(now time.Time, effects []iwf.Effect) {
 		if note, ok := effect.(iwf.Note); ok {
 			g.report(now, note)
 		}
+	}
+}
+
+func waitsForDisk(effect iwf.Effect) bool {
+	switch effect := effect.(type) {
+	case iwf.ToRadio:
+		return effect.AfterSave
+	case iwf.ToPeer:
+		return effect.AfterSave
+	default:
+		return false
 	}
 }
 
