@@ -3,6 +3,8 @@ package iwf
 import (
 	"cmp"
 	"time"
+
+	"crosspatch/internal/durable"
 )
 
 // knowledge is whether the controlling function holds one of our claims.
@@ -147,7 +149,7 @@ func (p *participating) saveClaim(s *standing, c *claim) {
 	p.save(record)
 }
 
-func (p *participating) restoreClaim(record Record) {
+func (p *participating) restoreClaim(record durable.Record) {
 	s := p.standingOf(p.core.userOf(record))
 	s.reason = cmp.Or(record.Reason, s.reason)
 	restored := claim{
@@ -156,11 +158,11 @@ func (p *participating) restoreClaim(record Record) {
 	}
 	machine, granted := &s.migc, migc3
 	switch record.Kind {
-	case ownEmergencyRecord:
+	case durable.OwnEmergency:
 		s.emergency, machine, granted = restored, &s.megc, megc3
-	case ownAlertRecord:
+	case durable.OwnAlert:
 		s.alert, machine, granted = restored, &s.mea, mea3
-		if s.stored = record.fix(); !record.Moved {
+		if s.stored = storedFix(record); !record.Moved {
 			s.reported = s.stored
 		}
 	default:

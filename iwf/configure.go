@@ -4,13 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/lmr"
 )
 
 // Configure applies settings, at the start or later. Groups that stay keep their calls and their state.
-// A group that is new takes its state from stored, which may be nil. One that goes ends its calls, but leaves its
-// records as they are, for another node or a later configuration.
-func (c *Core) Configure(now time.Time, settings Settings, stored []Record) []Effect {
+// A group that is new takes its state from stored, the values of earlier Saves. One that goes ends its calls, but
+// leaves its records as they are, for another node or a later configuration.
+func (c *Core) Configure(now time.Time, settings Settings, stored [][]byte) []Effect {
 	c.begin(now)
 	for _, g := range c.leaving(settings) {
 		c.removeGroup(g)
@@ -18,8 +19,13 @@ func (c *Core) Configure(now time.Time, settings Settings, stored []Record) []Ef
 	c.settings, c.directory = settings, newDirectory(settings)
 	c.configureChannels()
 
-	records := map[string][]Record{}
-	for _, record := range stored {
+	records := map[string][]durable.Record{}
+	for _, value := range stored {
+		record, err := durable.Decode(value)
+		if err != nil {
+			c.emit(Note{Kind: RestoreFailed, Detail: err.Error()})
+			continue
+		}
 		records[record.Group] = append(records[record.Group], record)
 	}
 	for _, name := range keysOf(settings.Groups) {

@@ -5,6 +5,7 @@ package iwf
 import (
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/floor"
 )
@@ -231,22 +232,22 @@ func (g *controlling) configure() {
 	}
 }
 
-func (g *controlling) restore(record Record) {
+func (g *controlling) restore(record durable.Record) {
 	switch record.Kind {
-	case stateRecord:
+	case durable.State:
 		g.tng2 = record.Deadline
-	case perilRecord:
+	case durable.Peril:
 		g.perils[record.User] = g.core.incidentOf(record)
-	case affiliationRecord:
+	case durable.Affiliation:
 		if m := g.members[record.User]; m != nil && record.Channel == "" {
 			m.published, m.client, m.returning = true, record.Client, true
 			if _, exists := g.core.settings.Peers[record.Peer]; exists {
 				m.peer = record.Peer
 			}
 		}
-	case owedRecord:
+	case durable.Owed:
 		g.restoreOwed(record)
-	case callRecord:
+	case durable.Call:
 		if !g.settings.Chat {
 			caller := g.core.userOf(record)
 			g.resume = &caller

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
 
@@ -73,14 +74,14 @@ func (m *member) affiliate(client string) {
 		return
 	}
 	m.published, m.client = true, client
-	m.g.save(Record{Kind: affiliationRecord, User: m.id, Since: m.core.now, Peer: m.peer, Client: client})
+	m.g.save(durable.Record{Kind: durable.Affiliation, User: m.id, Since: m.core.now, Peer: m.peer, Client: client})
 	m.core.emit(Note{Kind: AffiliationChanged, Group: m.g.name, User: m.id, Detail: "affiliated"})
 }
 
 func (m *member) deaffiliate() {
 	if m.published {
 		m.published = false
-		m.g.erase(affiliationRecord, m.id)
+		m.g.erase(durable.Affiliation, m.id)
 		m.core.emit(Note{Kind: AffiliationChanged, Group: m.g.name, User: m.id, Detail: "de-affiliated"})
 	}
 	if m.seat != nil && (!m.affiliated() || m.g.members[m.id] != m) {

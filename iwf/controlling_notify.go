@@ -2,7 +2,10 @@
 
 package iwf
 
-import "crosspatch/mcptt"
+import (
+	"crosspatch/internal/durable"
+	"crosspatch/mcptt"
+)
 
 // notice is a piece of news for the members.
 type notice struct {
@@ -112,10 +115,10 @@ func (g *controlling) delivered(news notice, to *member) {
 		}
 	}
 	if news.info.Emergency == mcptt.True {
-		mark(g.declared[news.about.id], emergencyRecord, EmergencyDelivered)
+		mark(g.declared[news.about.id], durable.Emergency, EmergencyDelivered)
 	}
 	if news.info.Alert == mcptt.True {
-		mark(g.alerts[news.alertOwner], alertRecord, AlertDelivered)
+		mark(g.alerts[news.alertOwner], durable.Alert, AlertDelivered)
 	}
 }
 

@@ -2,7 +2,10 @@
 
 package iwf
 
-import "crosspatch/mcptt"
+import (
+	"crosspatch/internal/durable"
+	"crosspatch/mcptt"
+)
 
 func (g *controlling) declarePeril(r petition) verdict {
 	if g.perils[r.from.id] != nil || len(g.perils) >= maxOpen {
@@ -11,7 +14,7 @@ func (g *controlling) declarePeril(r petition) verdict {
 	first := !g.inPeril()
 	entry := &incident{who: r.from, since: g.core.now}
 	g.perils[r.from.id] = entry
-	g.saveIncident(perilRecord, entry)
+	g.saveIncident(durable.Peril, entry)
 	g.note(about(PerilRaised, r.from))
 	news := notice{about: r.from, info: mcptt.Info{ImminentPeril: mcptt.True}}
 	if first {
@@ -53,6 +56,6 @@ func (g *controlling) clearPerils(by user) {
 
 func (g *controlling) leavePeril(entry *incident, by user) {
 	delete(g.perils, entry.who.id)
-	g.erase(perilRecord, entry.who.id)
+	g.erase(durable.Peril, entry.who.id)
 	g.note(about(PerilCancelled, entry.who).by(by.signature()).lasting(g.core.now.Sub(entry.since)))
 }

@@ -1,6 +1,9 @@
 package iwf
 
-import "crosspatch/mcptt"
+import (
+	"crosspatch/internal/durable"
+	"crosspatch/mcptt"
+)
 
 // This file is the radio users' way into the controlling procedures: it makes the petitions that a client would send.
 
@@ -80,7 +83,7 @@ func (g *controlling) radioCancels(radio user) {
 	if entry != nil && g.judgeCancel(radio) == cancelContested {
 		// A radio cannot be told of the refusal and will not ask again, so its cancel is kept for later.
 		entry.withdrawn, r.info.Emergency = true, mcptt.Absent
-		g.saveIncident(emergencyRecord, entry)
+		g.saveIncident(durable.Emergency, entry)
 		g.stateChanged()
 		if r.info.Alert == mcptt.Absent {
 			return

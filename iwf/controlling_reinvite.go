@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
 
@@ -87,7 +88,7 @@ func (g *controlling) declareEmergency(r petition) verdict {
 	newAlert := alert && g.openAlert(r.from, where, r.reason) // ii)
 	if entry := g.declared[r.from.id]; entry != nil && entry.withdrawn {
 		entry.withdrawn = false
-		g.saveIncident(emergencyRecord, entry)
+		g.saveIncident(durable.Emergency, entry)
 	}
 	g.clearPerils(r.from) // iii) C)
 
@@ -193,7 +194,7 @@ func (g *controlling) endEmergency(r petition, alertClosed bool) {
 	g.noteShift(meg2, meg1)
 	if !g.tng2.IsZero() {
 		g.tng2 = time.Time{}
-		g.erase(stateRecord, "")
+		g.erase(durable.State, "")
 	}
 	news := notice{about: r.from, info: mcptt.Info{Emergency: mcptt.False}}
 	if alertClosed {
@@ -206,7 +207,7 @@ func (g *controlling) endEmergency(r petition, alertClosed bool) {
 func (g *controlling) startTNG2() {
 	if limit := g.settings.EmergencyTimeout; limit > 0 {
 		g.tng2 = g.core.now.Add(limit)
-		g.save(Record{Kind: stateRecord, Deadline: g.tng2})
+		g.save(durable.Record{Kind: durable.State, Deadline: g.tng2})
 	}
 }
 

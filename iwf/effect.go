@@ -64,10 +64,11 @@ type Release struct {
 	Spurt voice.SpurtID
 }
 
-// Save stores a record under a key, or deletes the key if Record is nil.
+// Save stores a value under a key, or deletes the key if Value is nil. Configure takes the values back, in this
+// release or any later one. The Saves of one step must be stored together or not at all.
 type Save struct {
-	Key    string
-	Record *Record
+	Key   string
+	Value []byte
 }
 
 func (ToRadio) effect()    {}

@@ -3,6 +3,7 @@ package iwf
 import (
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
 
@@ -43,7 +44,7 @@ type role interface {
 	open() bool
 	// configure applies the group's settings, at the start and after a reload.
 	configure()
-	restore(Record)
+	restore(durable.Record)
 	// close ends the group's dialogs and timers. What is stored stays.
 	close()
 	view(*GroupView)
@@ -124,7 +125,7 @@ func (g *group) openAlert(who user, where fix, reason string) bool {
 	default:
 		return false
 	}
-	g.saveIncident(alertRecord, alert)
+	g.saveIncident(durable.Alert, alert)
 	return true
 }
 
@@ -135,7 +136,7 @@ func (g *group) closeAlert(id, by string) bool {
 		return false
 	}
 	delete(g.alerts, id)
-	g.erase(alertRecord, id)
+	g.erase(durable.Alert, id)
 	g.note(about(AlertCancelled, alert.who).by(by).lasting(g.core.now.Sub(alert.since)))
 	g.announce(alert.who, true)
 	return true
@@ -148,7 +149,7 @@ func (g *group) enterEmergency(who user, where fix) bool {
 	}
 	entry := &incident{who: who, since: g.core.now, where: where, delivered: !who.isRadio()}
 	g.declared[who.id] = entry
-	g.saveIncident(emergencyRecord, entry)
+	g.saveIncident(durable.Emergency, entry)
 	g.note(about(EmergencyRaised, who).at(where))
 	return true
 }
@@ -159,7 +160,7 @@ func (g *group) leaveEmergency(id, by string) {
 		return
 	}
 	delete(g.declared, id)
-	g.erase(emergencyRecord, id)
+	g.erase(durable.Emergency, id)
 	g.note(about(EmergencyCancelled, entry.who).by(by).lasting(g.core.now.Sub(entry.since)))
 }
 

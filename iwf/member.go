@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
 
@@ -16,13 +17,12 @@ const (
 )
 
 // subject is one part of a group's state: its emergency, its imminent peril, or one user's alert.
-// The strings are stored.
 type subject string
 
 const (
-	emergencySubject subject = "emergency"
-	perilSubject     subject = "peril"
-	alertPrefix              = "alert "
+	emergencySubject subject = durable.EmergencySubject
+	perilSubject     subject = durable.PerilSubject
+	alertPrefix              = durable.AlertSubjectPrefix
 )
 
 func alertSubject(owner string) subject { return subject(alertPrefix + owner) }
@@ -256,14 +256,14 @@ func (g *controlling) saveOwed() {
 	}
 	switch {
 	case len(owed) > 0:
-		g.save(Record{Kind: owedRecord, Owed: owed})
+		g.save(durable.Record{Kind: durable.Owed, Owed: owed})
 	case g.owedStored:
-		g.erase(owedRecord, "")
+		g.erase(durable.Owed, "")
 	}
 	g.owedStored = len(owed) > 0
 }
 
-func (g *controlling) restoreOwed(record Record) {
+func (g *controlling) restoreOwed(record durable.Record) {
 	g.owedStored = true
 	for _, s := range keysOf(record.Owed) {
 		for _, id := range record.Owed[s] {

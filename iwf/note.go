@@ -60,6 +60,7 @@ const (
 	StateChanged       Kind = "state-changed"
 	AffiliationChanged Kind = "affiliation-changed"
 	TestRequested      Kind = "test-requested"
+	RestoreFailed      Kind = "restore-failed"
 )
 
 // Fault says who is to blame for the end of a call.

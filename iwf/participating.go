@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/floor"
 )
@@ -190,16 +191,16 @@ func (p *participating) saveState() {
 	switch now {
 	case p.saved:
 	case [2]bool{}:
-		p.erase(stateRecord, "")
+		p.erase(durable.State, "")
 	default:
-		p.save(Record{Kind: stateRecord, Emergency: now[0], Peril: now[1]})
+		p.save(durable.Record{Kind: durable.State, Emergency: now[0], Peril: now[1]})
 	}
 	p.saved = now
 }
 
-func (p *participating) restore(record Record) {
+func (p *participating) restore(record durable.Record) {
 	switch record.Kind {
-	case stateRecord:
+	case durable.State:
 		p.saved = [2]bool{record.Emergency, record.Peril}
 		if record.Emergency {
 			p.meg = meg2
@@ -207,13 +208,13 @@ func (p *participating) restore(record Record) {
 		if record.Peril {
 			p.mig = mig2
 		}
-	case ownEmergencyRecord, ownAlertRecord, ownPerilRecord:
+	case durable.OwnEmergency, durable.OwnAlert, durable.OwnPeril:
 		p.restoreClaim(record)
-	case affiliationRecord:
+	case durable.Affiliation:
 		if record.Channel != "" && p.perRadio() {
 			p.affiliate(p.core.userOf(record)).stored = true
 		}
-	case callRecord:
+	case durable.Call:
 		p.rejoin = p.core.settings.Identity
 		if record.Channel != "" {
 			p.rejoin = record.User

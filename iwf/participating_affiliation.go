@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
 
@@ -94,7 +95,7 @@ func (p *participating) affiliateHeard(radio user) {
 	}
 	if a := p.affiliate(radio); !a.permanent && !a.stored {
 		a.stored = true
-		p.save(recordOf(affiliationRecord, radio, p.core.now, fix{}))
+		p.save(recordOf(durable.Affiliation, radio, p.core.now, fix{}))
 	}
 }
 
@@ -294,7 +295,7 @@ func (a *affiliation) leave() {
 
 func (a *affiliation) forget() {
 	if a.stored {
-		a.p.erase(affiliationRecord, a.who.id)
+		a.p.erase(durable.Affiliation, a.who.id)
 	}
 	delete(a.p.affiliations, a.who.id)
 	a.stop()

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
 
@@ -89,7 +90,7 @@ func (p *participating) leaveGroupEmergency(s *standing) {
 	p.move(&s.megc, megc1, s.radio)
 	if p.declared[s.radio.id] != nil {
 		delete(p.declared, s.radio.id)
-		p.erase(emergencyRecord, s.radio.id)
+		p.erase(durable.Emergency, s.radio.id)
 	}
 }
 

@@ -6,6 +6,7 @@ package iwf
 import (
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 )
@@ -185,7 +186,7 @@ func (p *privateCall) radioChanges(emergency bool) {
 		p.radioEmergency, p.refused = &incident{who: p.radio, since: p.core.now, reason: "private call"}, false
 		p.note(about(EmergencyRaised, p.radio).with("private call with " + p.user.id).at(where))
 		if p.fallback = p.channel.groupForEmergency(p.radio, 0); p.fallback != nil {
-			p.fallback.save(recordOf(privateRecord, p.radio, p.core.now, where))
+			p.fallback.save(recordOf(durable.Private, p.radio, p.core.now, where))
 		}
 	}
 	p.lane.retry = retry{}
@@ -197,7 +198,7 @@ func (p *privateCall) radioChanges(emergency bool) {
 
 func (p *privateCall) dropFallback() {
 	if p.fallback != nil {
-		p.fallback.erase(privateRecord, p.radio.id)
+		p.fallback.erase(durable.Private, p.radio.id)
 		p.fallback = nil
 	}
 }

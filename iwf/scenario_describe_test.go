@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"crosspatch/internal/durable"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -172,7 +173,11 @@ func (s *stage) state() []string {
 	}
 	var stored []string
 	for _, key := range keysInOrder(s.disk) {
-		stored = append(stored, strings.TrimSuffix(s.disk[key].Kind+":"+s.disk[key].User, ":"))
+		record, err := durable.Decode(s.disk[key])
+		if err != nil {
+			s.failf("%s cannot be read: %v", key, err)
+		}
+		stored = append(stored, strings.TrimSuffix(record.Kind+":"+record.User, ":"))
 	}
 	return append(lines, shorten(fmt.Sprint("disk: ", stored)))
 }

@@ -34,7 +34,7 @@ type stage struct {
 	askers     map[mcptt.RequestID]string
 	lastInvite map[string]mcptt.RequestID
 	session    string
-	disk       map[string]iwf.Record
+	disk       map[string][]byte
 
 	talkers map[voice.SpurtID]string
 	live    map[voice.SpurtID]bool
@@ -60,7 +60,7 @@ type radioSpurt struct {
 func newStage(t testing.TB, options words) *stage {
 	s := &stage{
 		t: t, now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC), settings: stageSettings(options),
-		media: options.has("media"), muted: map[string]bool{}, disk: map[string]iwf.Record{},
+		media: options.has("media"), muted: map[string]bool{}, disk: map[string][]byte{},
 	}
 	s.boot()
 	return s
@@ -81,7 +81,7 @@ func (s *stage) boot() {
 }
 
 func (s *stage) configure() {
-	var stored []iwf.Record
+	var stored [][]byte
 	for _, key := range keysInOrder(s.disk) {
 		stored = append(stored, s.disk[key])
 	}
@@ -243,8 +243,8 @@ func (s *stage) follow(effect iwf.Effect) {
 		s.use(effect.Spurt)
 		delete(s.unreleased, effect.Spurt)
 	case iwf.Save:
-		if delete(s.disk, effect.Key); effect.Record != nil {
-			s.disk[effect.Key] = *effect.Record
+		if delete(s.disk, effect.Key); effect.Value != nil {
+			s.disk[effect.Key] = effect.Value
 		}
 	}
 }

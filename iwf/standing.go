@@ -1,6 +1,10 @@
 package iwf
 
-import "time"
+import (
+	"time"
+
+	"crosspatch/internal/durable"
+)
 
 const (
 	// alertPatience is how long an alert waits to ride in an emergency INVITE before it goes by MESSAGE.
@@ -60,7 +64,7 @@ func (p *participating) standingOf(radio user) *standing {
 	s := p.standings[radio.id]
 	if s == nil {
 		s = &standing{
-			emergency: claim{kind: ownEmergencyRecord}, alert: claim{kind: ownAlertRecord}, peril: claim{kind: ownPerilRecord},
+			emergency: claim{kind: durable.OwnEmergency}, alert: claim{kind: durable.OwnAlert}, peril: claim{kind: durable.OwnPeril},
 			mes: mesClear, megc: megc1, mea: mea1, migc: migc1,
 		}
 		p.standings[radio.id] = s
@@ -95,7 +99,7 @@ func (p *participating) radioTalks(radio user, kind callKind) {
 		if p.declared[radio.id] != nil { // the radio's own claim takes the place of the server's report
 			s.emergency.server = max(s.emergency.server, perhaps)
 			delete(p.declared, radio.id)
-			p.erase(emergencyRecord, radio.id)
+			p.erase(durable.Emergency, radio.id)
 		}
 	case kind.flagged:
 		p.note(about(EmergencyRefused, radio).with("the radio lacks the emergency right; its speech goes as an ordinary call"))
@@ -160,10 +164,10 @@ func (p *participating) radioCancels(radio user) {
 // adopt takes over what the server says of a radio that we have no record of, so that it can be cancelled.
 func (p *participating) adopt(s *standing) {
 	if known := p.declared[s.radio.id]; known != nil && s.emergency.server == unaware {
-		s.emergency = claim{kind: ownEmergencyRecord, wanted: true, server: aware, since: known.since}
+		s.emergency = claim{kind: durable.OwnEmergency, wanted: true, server: aware, since: known.since}
 	}
 	if known := p.alerts[s.radio.id]; known != nil && s.alert.server == unaware {
-		s.alert = claim{kind: ownAlertRecord, wanted: true, server: aware, since: known.since}
+		s.alert = claim{kind: durable.OwnAlert, wanted: true, server: aware, since: known.since}
 		p.forgetCopy(s)
 	}
 }
@@ -172,6 +176,6 @@ func (p *participating) adopt(s *standing) {
 func (p *participating) forgetCopy(s *standing) {
 	if p.alerts[s.radio.id] != nil {
 		delete(p.alerts, s.radio.id)
-		p.erase(alertRecord, s.radio.id)
+		p.erase(durable.Alert, s.radio.id)
 	}
 }

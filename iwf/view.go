@@ -102,6 +102,15 @@ func (c *Core) Speaking(channel string) bool {
 	return ch != nil && len(ch.receptions)+len(ch.transmitting) > 0
 }
 
+// Whereabouts returns the channel that the settings give a radio, if any, and when one of ours last heard it.
+func (c *Core) Whereabouts(id string) (listed string, heard time.Time) {
+	_, listed, _ = c.directory.radioByID(id)
+	if seen := c.sightings[id]; seen != nil && c.channels[seen.channel] != nil {
+		heard = seen.heard
+	}
+	return listed, heard
+}
+
 func snapshots(groups map[string]*group) []GroupView {
 	views := make([]GroupView, 0, len(groups))
 	for _, g := range inOrder(groups) {

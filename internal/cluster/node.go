@@ -15,8 +15,8 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"crosspatch/internal/config"
+	"crosspatch/internal/durable"
 	"crosspatch/internal/store"
-	"crosspatch/iwf"
 )
 
 // startLimit is how long Start waits to learn what the node is to serve.
@@ -227,7 +227,7 @@ func (n *Node) Peek(id string) []Fact { return n.replica.facts(id, false) }
 func (n *Node) Abandon(id string) { n.replica.abandon(id) }
 
 // Reaffirm says that a user has asked for help again. Who has either User, or Channel and Unit.
-func (n *Node) Reaffirm(id string, who iwf.Record) {
+func (n *Node) Reaffirm(id string, who durable.Record) {
 	n.replica.reaffirm(id, who, time.Now())
 }
 

@@ -24,9 +24,9 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"crosspatch/internal/config"
+	"crosspatch/internal/durable"
 	"crosspatch/internal/store"
 	"crosspatch/internal/testenv"
-	"crosspatch/iwf"
 )
 
 // patience only bounds a failing test.
@@ -134,13 +134,13 @@ func TestAStateBeyondEtcdsLimitsReachesAnotherNode(t *testing.T) {
 	settings := startEtcd(t, nil)
 	var stored []store.Record
 	for i := range pageSize + 10 {
-		stored = append(stored, alertRecord(fmt.Sprint("u", i), time.Now(), func(r *iwf.Record) {
+		stored = append(stored, alertRecord(fmt.Sprint("u", i), time.Now(), func(r *durable.Record) {
 			if i < 8 {
 				r.Reason = strings.Repeat("x", 300<<10)
 			}
 		}))
 	}
-	tooLarge := alertRecord("u-large", time.Now(), func(r *iwf.Record) { r.Reason = strings.Repeat("x", 2<<20) })
+	tooLarge := alertRecord("u-large", time.Now(), func(r *durable.Record) { r.Reason = strings.Repeat("x", 2<<20) })
 	a := startNode(t, settings, "a", append(stored, tooLarge)...)
 	eventually(t, "all is sent", func() bool { view := a.View(); return view.Connected && view.Unsent == 0 })
 	b := startNode(t, settings, "b")

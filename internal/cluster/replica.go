@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/internal/store"
-	"crosspatch/iwf"
 )
 
 // tombstoneLife is as in the local store.
@@ -37,7 +37,7 @@ type groupRecords struct {
 func newReplica(stored []store.Record, save func([]store.Record, func(error)), outbox *outbox) *replica {
 	r := &replica{save: save, outbox: outbox, groups: map[string]*groupRecords{}, outdated: set{}}
 	for _, record := range stored {
-		if id, ok := iwf.GroupOfKey(record.Key); ok {
+		if id, ok := durable.GroupOfKey(record.Key); ok {
 			r.group(id).versions[record.Key] = version{max(record.Time.UnixNano(), 1), record.Value}
 		}
 	}
@@ -62,7 +62,7 @@ func (r *replica) write(records []store.Record, now, endedAt time.Time, done fun
 	local := make([]store.Record, 0, len(records))
 	changed := map[string]version{}
 	for _, record := range records {
-		id, shared := iwf.GroupOfKey(record.Key)
+		id, shared := durable.GroupOfKey(record.Key)
 		if !shared {
 			local = append(local, record)
 			continue
@@ -96,7 +96,7 @@ func (r *replica) merge(versions map[string]version) map[string]version {
 	var local []store.Record
 	news := map[string]version{}
 	for key, theirs := range versions {
-		id, shared := iwf.GroupOfKey(key)
+		id, shared := durable.GroupOfKey(key)
 		if !shared {
 			continue
 		}
@@ -158,7 +158,7 @@ func (r *replica) expire(now time.Time) map[string]version {
 
 // Fact is a group's record as the cluster has it.
 type Fact struct {
-	iwf.Record
+	durable.Record
 	// Decided is when it was last raised or cancelled.
 	Decided time.Time
 	// Foreign says that another node changed it while the group was served here. Gone says that it was deleted:
@@ -205,7 +205,7 @@ func (r *replica) outdatedGroups() []string {
 }
 
 // reaffirm dates a user's open incidents from now, so that an earlier cancel elsewhere does not end them.
-func (r *replica) reaffirm(id string, who iwf.Record, now time.Time) {
+func (r *replica) reaffirm(id string, who durable.Record, now time.Time) {
 	unit := fmt.Appendf(nil, `"unit":%d`, who.Unit)
 	r.mutex.Lock()
 	defer r.mutex.Unlock()

@@ -11,16 +11,16 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"crosspatch/internal/durable"
 	"crosspatch/internal/store"
-	"crosspatch/iwf"
 )
 
 const testGroup = "sip:fire@mcptt.example"
 
 func alertKey(user string) string { return "group/" + testGroup + " own-alert " + user }
 
-func alertRecord(user string, since time.Time, change func(*iwf.Record)) store.Record {
-	record := iwf.Record{Kind: "own-alert", Group: testGroup, User: user, Since: since}
+func alertRecord(user string, since time.Time, change func(*durable.Record)) store.Record {
+	record := durable.Record{Kind: "own-alert", Group: testGroup, User: user, Since: since}
 	if change != nil {
 		change(&record)
 	}
@@ -31,7 +31,7 @@ func alertRecord(user string, since time.Time, change func(*iwf.Record)) store.R
 // side is a node with a model of its core, which knows only what it was given or did itself.
 type side struct {
 	*replica
-	core map[string]iwf.Record
+	core map[string]durable.Record
 	disk map[string]store.Record
 }
 
@@ -47,7 +47,7 @@ func newSide() *side {
 }
 
 func (s *side) adopt() {
-	s.core = map[string]iwf.Record{}
+	s.core = map[string]durable.Record{}
 	for _, fact := range s.facts(testGroup, true) {
 		if !fact.Gone {
 			s.core[fact.User] = fact.Record
@@ -55,9 +55,9 @@ func (s *side) adopt() {
 	}
 }
 
-func (s *side) put(record iwf.Record, now time.Time) {
+func (s *side) put(record durable.Record, now time.Time) {
 	s.core[record.User] = record
-	s.write([]store.Record{alertRecord(record.User, now, func(r *iwf.Record) { *r = record })}, now, now, nil)
+	s.write([]store.Record{alertRecord(record.User, now, func(r *durable.Record) { *r = record })}, now, now, nil)
 }
 
 // Three sides raise, move, cancel and exchange records in any order, with their cores behind their stores. In the end
@@ -73,10 +73,10 @@ func TestTheLastDecisionHolds(t *testing.T) {
 			record, exists := s.core[user]
 			switch action := random.IntN(7); {
 			case action == 0 && !stands(record):
-				s.put(iwf.Record{Kind: "own-alert", Group: testGroup, User: user, Since: now}, now)
+				s.put(durable.Record{Kind: "own-alert", Group: testGroup, User: user, Since: now}, now)
 				wanted[user] = true
 			case action == 0:
-				s.reaffirm(testGroup, iwf.Record{User: user}, now)
+				s.reaffirm(testGroup, durable.Record{User: user}, now)
 				wanted[user] = true
 			case action == 1 && exists:
 				record.Latitude = random.Float64()
@@ -115,7 +115,7 @@ func TestTheLastDecisionHolds(t *testing.T) {
 
 func TestASlowClockDoesNotUndoWhatFollows(t *testing.T) {
 	fast, slow, now := newSide(), newSide(), time.Now()
-	fast.put(iwf.Record{Kind: "own-alert", User: "u", Since: now}, now.Add(time.Hour))
+	fast.put(durable.Record{Kind: "own-alert", User: "u", Since: now}, now.Add(time.Hour))
 	slow.merge(fast.groups[testGroup].versions)
 	slow.adopt()
 	slow.write([]store.Record{{Key: alertKey("u")}}, now, now, nil)

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"crosspatch/iwf"
+	"crosspatch/internal/durable"
 )
 
 // version is one value of a record. All versions of a key are in one order, so stores agree however they are merged.
@@ -42,15 +42,15 @@ func parseVersion(text []byte) (version, bool) {
 }
 
 // record is zero for a deletion, and for a value that cannot be read.
-func (v version) record() iwf.Record {
-	var record iwf.Record
+func (v version) record() durable.Record {
+	var record durable.Record
 	if v.Value != nil && json.Unmarshal(v.Value, &record) != nil {
-		return iwf.Record{}
+		return durable.Record{}
 	}
 	return record
 }
 
-func stands(record iwf.Record) bool { return record.IsIncident() && !record.Withdrawn }
+func stands(record durable.Record) bool { return record.IsIncident() && !record.Withdrawn }
 
 // change is what a write does to a record.
 type change int
@@ -63,7 +63,7 @@ const (
 	begins
 )
 
-func changeOf(before, after iwf.Record) change {
+func changeOf(before, after durable.Record) change {
 	switch {
 	case stands(before) && !stands(after):
 		return ends

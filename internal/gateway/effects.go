@@ -18,7 +18,7 @@ func (g *Gateway) carryOut(now time.Time, effects []iwf.Effect) {
 		switch effect := effect.(type) {
 		case iwf.Note:
 		case iwf.Save:
-			records = append(records, g.encode(now, effect))
+			records = append(records, store.Record{Key: effect.Key, Value: effect.Value, Time: now})
 		default:
 			if waitsForDisk(effect) {
 				afterSave = append(afterSave, effect)

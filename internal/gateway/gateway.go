@@ -14,6 +14,7 @@ import (
 
 	"crosspatch/hw"
 	"crosspatch/internal/config"
+	"crosspatch/internal/durable"
 	"crosspatch/internal/metrics"
 	"crosspatch/internal/store"
 	"crosspatch/iwf"
@@ -120,7 +121,7 @@ func (g *Gateway) open(cfg *config.Config) (err error) {
 }
 
 // configure gives the core a configuration, and starts the drivers that were opened for it. It runs on the core's goroutine.
-func (g *Gateway) configure(cfg *config.Config, opened []*channel, records []iwf.Record) {
+func (g *Gateway) configure(cfg *config.Config, opened []*channel, records []durable.Record) {
 	for _, ch := range opened {
 		g.channels[ch.name] = ch
 		ch.start()
@@ -131,7 +132,7 @@ func (g *Gateway) configure(cfg *config.Config, opened []*channel, records []iwf
 		g.cluster.configureCore(settings)
 		return
 	}
-	g.step(func(now time.Time) []iwf.Effect { return g.core.Configure(now, settings, records) })
+	g.step(func(now time.Time) []iwf.Effect { return g.core.Configure(now, settings, encodeAll(records)) })
 }
 
 // Close unkeys, ends every call and frees everything. It waits for peers' answers until ctx ends at most.

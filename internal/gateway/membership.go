@@ -9,6 +9,7 @@ import (
 
 	"crosspatch/internal/cluster"
 	"crosspatch/internal/config"
+	"crosspatch/internal/durable"
 	"crosspatch/internal/store"
 	"crosspatch/iwf"
 )
@@ -70,7 +71,7 @@ func (g *Gateway) served(cfg *config.Config) *config.Config {
 
 // configureCore gives the core its groups, each new one with the cluster's records of it.
 func (m *membership) configureCore(settings iwf.Settings) {
-	var records []iwf.Record
+	var records []durable.Record
 	var missed []seenCancel
 	adopted := make(map[string]adoption, len(settings.Groups))
 	for name, group := range settings.Groups {
@@ -80,7 +81,7 @@ func (m *membership) configureCore(settings iwf.Settings) {
 		facts := m.node.Adopt(group.ID)
 		records, missed = appendRecords(records, facts, group), append(missed, m.missedCancels(facts)...)
 	}
-	m.step(func(now time.Time) []iwf.Effect { return m.core.Configure(now, settings, records) })
+	m.step(func(now time.Time) []iwf.Effect { return m.core.Configure(now, settings, encodeAll(records)) })
 	for id := range m.adopted {
 		if _, kept := adopted[id]; !kept {
 			m.node.Abandon(id)
@@ -94,13 +95,13 @@ func (m *membership) configureCore(settings iwf.Settings) {
 
 // appendRecords also has members told again of what they may have missed. Which of them another node had yet to tell
 // is not known for sure after a partition.
-func appendRecords(records []iwf.Record, facts []cluster.Fact, group iwf.Group) []iwf.Record {
+func appendRecords(records []durable.Record, facts []cluster.Fact, group iwf.Group) []durable.Record {
 	for _, fact := range facts {
 		if !fact.Gone {
 			records = append(records, fact.Record)
 		}
 		if group.Home == "" && fact.IsIncident() && (fact.Foreign || !fact.Delivered) {
-			records = append(records, iwf.Retell(fact.Record, group.Members))
+			records = append(records, durable.Retell(fact.Record, group.Members))
 		}
 	}
 	return records

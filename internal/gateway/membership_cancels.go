@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"crosspatch/internal/cluster"
+	"crosspatch/internal/durable"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -20,12 +21,12 @@ type seenCancel struct {
 	at    time.Time
 	event iwf.Event
 	// Either radio is set, or group and what the request cancels in it.
-	radio          iwf.Record
+	radio          durable.Record
 	group, alertOf string
 	emergency      bool
 }
 
-func (c seenCancel) covers(record iwf.Record) bool {
+func (c seenCancel) covers(record durable.Record) bool {
 	switch {
 	case !record.IsIncident() || record.Withdrawn:
 		return false
@@ -96,16 +97,16 @@ func (m *membership) admitsRequest(request mcptt.Request) bool {
 		}
 		m.remember(cancel)
 	case (info.Alert == mcptt.True || info.Emergency == mcptt.True) && info.CallingUser != "":
-		m.node.Reaffirm(id, iwf.Record{User: info.CallingUser})
+		m.node.Reaffirm(id, durable.Record{User: info.CallingUser})
 	}
 	return true
 }
 
-func (m *membership) radioOn(channel string, unit lmr.Unit) iwf.Record {
+func (m *membership) radioOn(channel string, unit lmr.Unit) durable.Record {
 	if ch := m.Config().Channels[channel]; ch != nil {
 		unit = cmp.Or(unit, ch.DefaultUnit)
 	}
-	return iwf.Record{Channel: channel, Unit: unit}
+	return durable.Record{Channel: channel, Unit: unit}
 }
 
 // radioRaises notes that a radio asks for help. To the core, asking again changes nothing; between two sides of a

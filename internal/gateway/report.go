@@ -31,6 +31,7 @@ var treatments = map[iwf.Kind]treatment{
 	iwf.EmergencyRaised:    {slog.LevelWarn, true},
 	iwf.AlertRaised:        {slog.LevelWarn, true},
 	iwf.CancelRefused:      {slog.LevelWarn, true},
+	iwf.RestoreFailed:      {level: slog.LevelError},
 	iwf.EmergencyRefused:   {slog.LevelError, true},
 	iwf.AlertRefused:       {slog.LevelError, true},
 }

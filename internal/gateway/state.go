@@ -1,38 +1,19 @@
 package gateway
 
 import (
-	"encoding/json"
 	"strings"
-	"time"
 
 	"crosspatch/internal/cluster"
 	"crosspatch/internal/config"
+	"crosspatch/internal/durable"
 	"crosspatch/internal/store"
-	"crosspatch/iwf"
 )
 
 // dialogPrefix begins the keys of the agent's saved dialogs. All other keys are the core's.
 const dialogPrefix = "dialog/"
 
-func (g *Gateway) encode(now time.Time, save iwf.Save) store.Record {
-	record := store.Record{Key: save.Key, Time: now}
-	if save.Record == nil {
-		return record
-	}
-	value, err := json.Marshal(save.Record)
-	if err != nil {
-		// Only a position or a time that JSON cannot hold does this, and the emergency matters more than either.
-		plain := *save.Record
-		plain.Latitude, plain.Longitude, plain.Located = 0, 0, time.Time{}
-		g.log.Warn("a position could not be stored", "key", save.Key, "error", err)
-		value, _ = json.Marshal(plain)
-	}
-	record.Value = value
-	return record
-}
-
 // stored returns what the store holds for the core, and the dialogs of a former run.
-func (g *Gateway) stored() (records []iwf.Record, dialogs map[string][]byte) {
+func (g *Gateway) stored() (records []durable.Record, dialogs map[string][]byte) {
 	dialogs = map[string][]byte{}
 	for _, stored := range g.store.Load() {
 		if stored.Value == nil || stored.Key == cluster.StoreKey {
@@ -45,8 +26,8 @@ func (g *Gateway) stored() (records []iwf.Record, dialogs map[string][]byte) {
 		if g.cluster != nil {
 			continue // the node has the records
 		}
-		var record iwf.Record
-		if err := json.Unmarshal(stored.Value, &record); err != nil {
+		record, err := durable.Decode(stored.Value)
+		if err != nil {
 			g.log.Error("a stored record cannot be read, and is left as it is", "key", stored.Key, "error", err)
 			continue
 		}
@@ -55,8 +36,16 @@ func (g *Gateway) stored() (records []iwf.Record, dialogs map[string][]byte) {
 	return records, dialogs
 }
 
+func encodeAll(records []durable.Record) [][]byte {
+	values := make([][]byte, len(records))
+	for i, record := range records {
+		values[i] = record.Encode()
+	}
+	return values
+}
+
 // reportOrphans names each stored emergency that cannot be restored, because its group has left the configuration.
-func (g *Gateway) reportOrphans(cfg *config.Config, records []iwf.Record) {
+func (g *Gateway) reportOrphans(cfg *config.Config, records []durable.Record) {
 	configured := map[string]bool{}
 	for _, group := range cfg.Groups {
 		configured[group.ID] = true

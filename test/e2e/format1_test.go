@@ -15,6 +15,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"crosspatch/internal/durable"
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
@@ -117,7 +118,7 @@ func readState(t *testing.T, state []byte) (kinds []string, dialogs []sipua.Dial
 			must(t, decoder.Decode(&dialog))
 			dialogs = append(dialogs, dialog)
 		default:
-			var record iwf.Record
+			var record durable.Record
 			must(t, decoder.Decode(&record))
 			if seen[record.Kind] = true; !record.Deadline.IsZero() {
 				deadline = record.Deadline

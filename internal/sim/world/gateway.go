@@ -115,7 +115,7 @@ func (g *gateway) whenSaved(wait bool, do func()) {
 }
 
 func (g *gateway) save(save iwf.Save) {
-	if save.Record == nil && g.Plant == KeepErasedRecords {
+	if save.Value == nil && g.Plant == KeepErasedRecords {
 		return
 	}
 	g.store.save(save)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/iwf"
 	"crosspatch/mcptt"
 )
@@ -257,13 +258,14 @@ func (l *ledger) judged(request mcptt.Request) {
 // lostWith notes the alerts and emergencies that a crash took before they reached the disk.
 func (l *ledger) lostWith(g *gateway, lost []write) {
 	for _, write := range lost {
-		if write.Record == nil || g.store.disk[write.Key] != nil {
+		record, err := durable.Decode(write.Value)
+		if err != nil || g.store.disk[write.Key] != nil {
 			continue
 		}
-		switch a, kind := l.accountOf(write.Record.User), write.Record.Kind; {
-		case g == l.owner && kind == "alert", kind == "own-alert":
+		switch a, kind := l.accountOf(record.User), record.Kind; {
+		case g == l.owner && kind == durable.Alert, kind == durable.OwnAlert:
 			a.alert.unsaved = true
-		case g == l.owner && kind == "emergency", kind == "own-emergency":
+		case g == l.owner && kind == durable.Emergency, kind == durable.OwnEmergency:
 			a.emergency.unsaved = true
 		}
 	}

@@ -1,7 +1,6 @@
 package world
 
 import (
-	"encoding/json"
 	"maps"
 	"slices"
 	"time"
@@ -67,14 +66,10 @@ func (s *store) commit(count int) {
 		switch {
 		case next.then != nil:
 			next.then()
-		case next.Record == nil:
+		case next.Value == nil:
 			delete(s.disk, next.Key)
 		default:
-			data, err := json.Marshal(next.Record)
-			if err != nil {
-				s.fail(Sound, "%s cannot be stored: %v", next.Key, err)
-			}
-			s.disk[next.Key] = data
+			s.disk[next.Key] = next.Value
 		}
 	}
 }
@@ -87,12 +82,10 @@ func (s *store) crash() []write {
 	return lost
 }
 
-func (s *store) load() []iwf.Record {
-	records := make([]iwf.Record, len(s.disk))
-	for i, key := range slices.Sorted(maps.Keys(s.disk)) {
-		if err := json.Unmarshal(s.disk[key], &records[i]); err != nil {
-			s.fail(Sound, "%s cannot be read: %v", key, err)
-		}
+func (s *store) load() [][]byte {
+	var values [][]byte
+	for _, key := range slices.Sorted(maps.Keys(s.disk)) {
+		values = append(values, s.disk[key])
 	}
-	return records
+	return values
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/internal/durable"
 	"crosspatch/iwf"
 	"crosspatch/media/voice"
 )
@@ -47,6 +48,9 @@ func fieldsOf(value reflect.Value) []string {
 			words = append(words, fmt.Sprintf("%s=%.3f", name, item.Sub(epoch).Seconds()))
 		case voice.SpurtID:
 			words = append(words, fmt.Sprintf("%s=%d", name, uint32(item)))
+		case []byte:
+			record, _ := durable.Decode(item)
+			words = append(words, fieldsOf(reflect.ValueOf(record))...)
 		case bool:
 			words = append(words, name)
 		default:
