@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"crosspatch/internal/usrp"
 	"crosspatch/lmr"
 	"crosspatch/media/voice"
 )
@@ -83,7 +84,7 @@ func (c *soundCard) serve(ctx context.Context, up func()) error {
 }
 
 func (c *soundCard) capture(captured *os.File, settled func()) error {
-	var data [frameSize]byte
+	var data [usrp.FrameSize]byte
 	var pcm [voice.Samples]int16
 	for frames := int64(1); ; frames++ {
 		_ = captured.SetReadDeadline(time.Now().Add(captureSilence))
@@ -93,14 +94,14 @@ func (c *soundCard) capture(captured *os.File, settled func()) error {
 		if frames == settleFrames {
 			settled()
 		}
-		decodeSamples(&pcm, data[:])
+		usrp.DecodeSamples(&pcm, data[:])
 		c.options.OnFrame(&pcm)
 	}
 }
 
 func (c *soundCard) Send(pcm *[voice.Samples]int16) error {
 	c.inTurn.Store(true)
-	return c.play(appendSamples(make([]byte, 0, frameSize), pcm))
+	return c.play(usrp.AppendSamples(make([]byte, 0, usrp.FrameSize), pcm))
 }
 
 func (c *soundCard) play(data []byte) error {
@@ -120,7 +121,7 @@ func (c *soundCard) play(data []byte) error {
 // End never fails: a card that is down plays nothing, which is all that an unkey asks.
 func (c *soundCard) End() error {
 	// Silence pushes the last speech through aplay's buffer.
-	if c.inTurn.Swap(false) && c.play(make([]byte, int(playBuffer/voice.FrameTime)*frameSize)) == nil {
+	if c.inTurn.Swap(false) && c.play(make([]byte, int(playBuffer/voice.FrameTime)*usrp.FrameSize)) == nil {
 		time.Sleep(2 * playBuffer)
 	}
 	return nil

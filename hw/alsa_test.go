@@ -14,6 +14,7 @@ import (
 
 	"crosspatch/internal/sim/cable"
 	"crosspatch/internal/testenv"
+	"crosspatch/internal/usrp"
 	"crosspatch/lmr"
 )
 
@@ -29,7 +30,7 @@ func TestRealALSAPrograms(t *testing.T) {
 	testenv.Tool(t, "arecord")
 	dir := t.TempDir()
 	heard, spoken := ramp('h'), ramp('s')
-	writeFile(t, filepath.Join(dir, "in"), strings.Repeat(string(appendSamples(nil, &heard)), 50))
+	writeFile(t, filepath.Join(dir, "in"), strings.Repeat(string(usrp.AppendSamples(nil, &heard)), 50))
 	writeFile(t, filepath.Join(dir, "alsa.conf"), fmt.Sprintf(`pcm.radio { type asym
 		capture.pcm { type file; slave.pcm { type null }; file "/dev/null"; infile "%[1]s/in"; format raw }
 		playback.pcm { type file; slave.pcm { type null }; file "%[1]s/out"; format raw } }`, dir))
@@ -50,7 +51,7 @@ func TestRealALSAPrograms(t *testing.T) {
 	}
 	cable.Eventually(t, "the last frame to be played", func() bool {
 		played, _ := os.ReadFile(filepath.Join(dir, "out"))
-		return bytes.HasPrefix(played, appendSamples(nil, &spoken))
+		return bytes.HasPrefix(played, usrp.AppendSamples(nil, &spoken))
 	})
 }
 

@@ -92,7 +92,7 @@ func openTerminal(settings PortSettings, idle IdleLines) (stream, error) {
 	t := terminal{opened}
 	// Opening has raised RTS and DTR, so they come before all else.
 	err = errors.Join(t.Set(RTS, idle.RTS || settings.FlowControl), t.Set(DTR, idle.DTR))
-	if err == nil || errors.Is(err, ErrNoLines) {
+	if err == nil || errors.Is(err, errNoLines) {
 		err = t.lock()
 	}
 	if err == nil {
@@ -155,7 +155,7 @@ func (t terminal) Get(line Line) (bool, error) {
 
 func (t terminal) lineError(err error) error {
 	if errors.Is(err, unix.ENOTTY) || errors.Is(err, unix.EINVAL) {
-		return fmt.Errorf("%s: %w", t.Name(), ErrNoLines)
+		return fmt.Errorf("%s: %w", t.Name(), errNoLines)
 	}
 	return err
 }

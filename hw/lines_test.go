@@ -18,7 +18,7 @@ type wire struct {
 	err  error
 }
 
-func (w *wire) Set(Line, bool) error { return ErrNoLines }
+func (w *wire) Set(Line, bool) error { return errNoLines }
 
 func (w *wire) Get(Line) (bool, error) {
 	w.mu.Lock()

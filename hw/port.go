@@ -14,11 +14,10 @@ import (
 	"crosspatch/lmr"
 )
 
-// The reasons for which a port or a line cannot be used.
-var (
-	ErrDown    = errors.New("the device is not connected")
-	ErrNoLines = errors.New("the port has no control lines")
-)
+// ErrDown says that a port, a line or an audio path cannot be used for now.
+var ErrDown = errors.New("the device is not connected")
+
+var errNoLines = errors.New("the port has no control lines")
 
 const (
 	writeQueueLength = 128
@@ -277,5 +276,5 @@ func (p *Port) lines() (Lines, error) {
 	if lines, ok := s.stream.(Lines); ok {
 		return lines, nil
 	}
-	return nil, fmt.Errorf("%s: %w", p.name, ErrNoLines)
+	return nil, fmt.Errorf("%s: %w", p.name, errNoLines)
 }

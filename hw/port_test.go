@@ -117,7 +117,7 @@ func TestPortCarriesEveryByte(t *testing.T) {
 	far.Expect(string(all))
 	far.Send(string(all))
 	w.awaitData(string(all))
-	if _, err := port.Get(CTS); !errors.Is(err, ErrNoLines) || !errors.Is(port.Set(RTS, true), ErrNoLines) {
+	if _, err := port.Get(CTS); !errors.Is(err, errNoLines) || !errors.Is(port.Set(RTS, true), errNoLines) {
 		t.Errorf("a pseudo-terminal's lines gave %v", err)
 	}
 }

@@ -2,7 +2,6 @@ package hw
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -14,66 +13,13 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
 
+	"crosspatch/internal/usrp"
 	"crosspatch/lmr"
 	"crosspatch/media/voice"
 )
 
-const (
-	usrpMagic      = "USRP"
-	usrpHeaderSize = 32
-	frameSize      = 2 * voice.Samples
-	// usrpSilence ends a turn whose closing header was lost.
-	usrpSilence = 500 * time.Millisecond
-)
-
-var (
-	errNotUSRP  = errors.New("not a USRP header, bare or with 160 samples")
-	errNotVoice = errors.New("a USRP type other than voice")
-)
-
-// parseUSRP returns a voice packet's keyed flag and its samples, of which a bare header has none.
-func parseUSRP(packet []byte) (keyed bool, samples []byte, err error) {
-	if len(packet) < usrpHeaderSize || string(packet[:4]) != usrpMagic {
-		return false, nil, errNotUSRP
-	}
-	// Senders disagree on the byte order of the type, but voice is zero in both.
-	if binary.BigEndian.Uint32(packet[20:]) != 0 {
-		return false, nil, errNotVoice
-	}
-	if samples = packet[usrpHeaderSize:]; len(samples) != 0 && len(samples) != frameSize {
-		return false, nil, errNotUSRP
-	}
-	return binary.BigEndian.Uint32(packet[12:]) != 0, samples, nil
-}
-
-// usrpPacket makes a keyed voice packet, or with nil pcm the bare header that ends a turn.
-func usrpPacket(sequence uint32, pcm *[voice.Samples]int16) []byte {
-	// This is short enough to be inlined, so that the packet can stay on the caller's stack.
-	return fillUSRP(make([]byte, usrpHeaderSize, usrpHeaderSize+frameSize), sequence, pcm)
-}
-
-func fillUSRP(packet []byte, sequence uint32, pcm *[voice.Samples]int16) []byte {
-	copy(packet, usrpMagic)
-	binary.BigEndian.PutUint32(packet[4:], sequence)
-	if pcm == nil {
-		return packet
-	}
-	binary.BigEndian.PutUint32(packet[12:], 1)
-	return appendSamples(packet, pcm)
-}
-
-func appendSamples(data []byte, pcm *[voice.Samples]int16) []byte {
-	for _, sample := range pcm {
-		data = binary.LittleEndian.AppendUint16(data, uint16(sample))
-	}
-	return data
-}
-
-func decodeSamples(pcm *[voice.Samples]int16, data []byte) {
-	for i := range pcm {
-		pcm[i] = int16(binary.LittleEndian.Uint16(data[2*i:]))
-	}
-}
+// usrpSilence ends a turn whose closing header was lost.
+const usrpSilence = 500 * time.Millisecond
 
 type usrpLink struct {
 	socket  *net.UDPConn
@@ -133,19 +79,19 @@ func (u *usrpLink) Run(ctx context.Context) {
 		}
 		setKeyed(flag)
 		if len(samples) > 0 {
-			decodeSamples(&pcm, samples)
+			usrp.DecodeSamples(&pcm, samples)
 			u.options.OnFrame(&pcm)
 		}
 	}
 }
 
 func (u *usrpLink) accept(packet []byte, from netip.AddrPort) (keyed bool, samples []byte, ok bool) {
-	keyed, samples, err := parseUSRP(packet)
+	keyed, samples, err := usrp.Parse(packet)
 	counter := lmr.BadFrame
 	switch {
 	case from.Addr().Unmap() != u.far.Addr():
 		counter, err = lmr.ForeignPacket, errors.New("not from the host of audio.usrp.send")
-	case errors.Is(err, errNotVoice):
+	case errors.Is(err, usrp.ErrNotVoice):
 		counter = lmr.UnknownFrame
 	case err == nil:
 		return keyed, samples, true
@@ -177,7 +123,7 @@ func (u *usrpLink) End() error {
 
 func (u *usrpLink) write(pcm *[voice.Samples]int16) error {
 	_ = u.socket.SetWriteDeadline(time.Now().Add(time.Second))
-	_, err := u.socket.WriteToUDPAddrPort(usrpPacket(u.sequence, pcm), u.far)
+	_, err := u.socket.WriteToUDPAddrPort(usrp.Packet(u.sequence, pcm), u.far)
 	u.sequence++
 	return err
 }
@@ -189,7 +135,7 @@ func (s USRPSettings) unkey() error {
 		return err
 	}
 	defer func() { _ = socket.Close() }()
-	_, err = socket.WriteToUDPAddrPort(usrpPacket(0, nil), s.Send)
+	_, err = socket.WriteToUDPAddrPort(usrp.Packet(0, nil), s.Send)
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/usrp"
 	"crosspatch/lmr"
 	"crosspatch/media/voice"
 )
@@ -38,10 +39,10 @@ func runAudio(t *testing.T, settings AudioSettings) (Audio, *witness, func()) {
 func TestUSRPLayout(t *testing.T) {
 	pcm := ramp(0x0102)
 	keyed := "55535250" + "00000007" + "00000000" + "00000001" + strings.Repeat("00", 16) + "02010301"
-	if got := usrpPacket(7, &pcm); len(got) != 352 || !strings.HasPrefix(hex.EncodeToString(got), keyed) {
+	if got := usrp.Packet(7, &pcm); len(got) != 352 || !strings.HasPrefix(hex.EncodeToString(got), keyed) {
 		t.Errorf("a voice packet is %x", got)
 	}
-	if got := hex.EncodeToString(usrpPacket(8, nil)); got != "55535250"+"00000008"+strings.Repeat("00", 24) {
+	if got := hex.EncodeToString(usrp.Packet(8, nil)); got != "55535250"+"00000008"+strings.Repeat("00", 24) {
 		t.Errorf("an unkey is %s", got)
 	}
 }
@@ -95,12 +96,12 @@ func TestUSRPIgnoresOtherHostsAndOtherPackets(t *testing.T) {
 		}
 	}
 	wrong, right := ramp('x'), ramp('a')
-	text := usrpPacket(0, &wrong)
+	text := usrp.Packet(0, &wrong)
 	text[20] = 2
-	send("127.0.0.2", usrpPacket(0, &wrong))
+	send("127.0.0.2", usrp.Packet(0, &wrong))
 	send("127.0.0.1", text)
-	send("127.0.0.1", usrpPacket(0, &wrong)[:100])
-	send("127.0.0.1", usrpPacket(0, &right))
+	send("127.0.0.1", usrp.Packet(0, &wrong)[:100])
+	send("127.0.0.1", usrp.Packet(0, &right))
 	w.awaitData("+fa-")
 	for _, counter := range []lmr.Counter{lmr.ForeignPacket, lmr.UnknownFrame, lmr.BadFrame} {
 		w.awaitCount(counter, 1)
@@ -135,15 +136,15 @@ func TestAudioSettings(t *testing.T) {
 
 func FuzzUSRP(f *testing.F) {
 	pcm := ramp(0)
-	f.Add(usrpPacket(1, &pcm))
-	f.Add(usrpPacket(2, nil))
+	f.Add(usrp.Packet(1, &pcm))
+	f.Add(usrp.Packet(2, nil))
 	f.Fuzz(func(t *testing.T, packet []byte) {
-		_, samples, err := parseUSRP(packet)
+		_, samples, err := usrp.Parse(packet)
 		if err != nil || len(samples) == 0 {
 			return
 		}
 		var pcm [voice.Samples]int16
-		if decodeSamples(&pcm, samples); !bytes.Equal(appendSamples(nil, &pcm), packet[usrpHeaderSize:]) {
+		if usrp.DecodeSamples(&pcm, samples); !bytes.Equal(usrp.AppendSamples(nil, &pcm), packet[usrp.HeaderSize:]) {
 			t.Errorf("the samples of %x changed", packet)
 		}
 	})

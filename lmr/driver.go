@@ -30,10 +30,6 @@ type Driver interface {
 type Capabilities struct {
 	// Codec is the form in which the driver wants speech for transmission.
 	Codec voice.Codec
-	// TalkerID: talkers are named.
-	TalkerID bool
-	// Alarm: the driver reports Alarm events.
-	Alarm bool
 	// Acknowledge: radios repeat an alarm until they get an Acknowledge.
 	Acknowledge bool
 	// Announce: the driver can tell the radios of an MCPTT user's alert.
@@ -46,9 +42,6 @@ type Capabilities struct {
 	PrivateSignalling bool
 	// Revoke: a talker can be refused or stopped. Every Talk is then answered with a Floor command.
 	Revoke bool
-	// Grants: the radio system grants or refuses each Transmit, although its talkers cannot be stopped.
-	// Revoke implies it.
-	Grants bool
 	// Trunked: talkgroups have a voice path each. Otherwise the channel carries one transmission at a time.
 	Trunked bool
 }
@@ -86,7 +79,6 @@ const (
 
 // Channel is what the gateway gives to every driver.
 type Channel struct {
-	Name string
 	Host Host
 	Log  *slog.Logger
 	// Talkgroups lists those that are mapped to a group, in ascending order.

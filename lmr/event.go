@@ -87,7 +87,7 @@ const (
 	TimedOut Outcome = "timed-out"
 )
 
-// Transmitting reports that the radio system has granted a Transmit. Only drivers with Revoke or Grants report it.
+// Transmitting reports that the radio system has granted a Transmit. Where nothing grants, it is not reported.
 type Transmitting struct {
 	ID TransmitID
 }

@@ -43,10 +43,7 @@ type Bridge struct {
 	closed    bool
 }
 
-// CheckLibraries names any AMR-WB library that is missing, and the command that installs it.
-func CheckLibraries() error { return amrwb.Check() }
-
-// New checks the options and the libraries, and returns a Bridge.
+// New checks the options and returns a Bridge. If an AMR-WB library is missing, the error says how to install it.
 func New(options Options) (*Bridge, error) {
 	mode, err := amrwb.ModeOf(cmp.Or(options.Rate, defaultRate))
 	if err != nil {
@@ -55,7 +52,7 @@ func New(options Options) (*Bridge, error) {
 	if options.Hold < 0 || options.Hold > maxHold {
 		return nil, fmt.Errorf("the hold time %v is outside 0 to %v", options.Hold, maxHold)
 	}
-	if err := CheckLibraries(); err != nil {
+	if err := amrwb.Check(); err != nil {
 		return nil, err
 	}
 	options.Address = cmp.Or(options.Address, netip.AddrFrom4([4]byte{127, 0, 0, 1})).Unmap()

@@ -1,16 +1,15 @@
 package bench
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 
 	"crosspatch/internal/sim/air"
+	"crosspatch/internal/sim/espeak"
 	"crosspatch/media"
 	"crosspatch/media/g711"
 	"crosspatch/media/voice"
@@ -38,17 +37,7 @@ type speech struct {
 
 func prepareSpeech(ctx context.Context, dir, wav string) (*speech, error) {
 	s := &speech{dir: dir}
-	if wav == "" {
-		wav = s.path("spoken.wav")
-		out, err := exec.CommandContext(ctx, "espeak-ng", "-v", "en-us", "-w", wav, script).CombinedOutput()
-		if errors.Is(err, exec.ErrNotFound) {
-			return nil, errors.New("the speech needs espeak-ng: run sudo apt-get install espeak-ng, or give --wav FILE")
-		}
-		if err != nil {
-			return nil, fmt.Errorf("espeak-ng: %w: %s", err, bytes.TrimSpace(out))
-		}
-	}
-	pcm, err := media.ReadSpeech(wav)
+	pcm, err := espeak.Say(ctx, "en-us", script, wav)
 	if err != nil {
 		return nil, err
 	}

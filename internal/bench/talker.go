@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/station"
 	"crosspatch/lmr"
@@ -39,12 +40,12 @@ func (s *site) radio(group int, words *speech, analogue bool) *talker {
 	}
 	framer := p25.NewFramer(call.LinkControl())
 	framer.SetEncryptionSync(air.Call{}.Header().Sync)
-	t := &talker{end: func() error { return base.Send(p25.Block{Type: p25.BlockEnd}) }}
+	t := &talker{end: func() error { return base.Send(p25rtp.Block{Type: p25rtp.BlockEnd}) }}
 	t.send = func(frame int) error {
 		if frame == silence {
-			return base.Send(framer.NextSilence().Block(p25.DFSI))
+			return base.Send(p25rtp.VoiceBlock(framer.NextSilence(), p25rtp.DFSI))
 		}
-		return base.Send(framer.Next(words.imbe[frame]).Block(p25.DFSI))
+		return base.Send(p25rtp.VoiceBlock(framer.Next(words.imbe[frame]), p25rtp.DFSI))
 	}
 	if analogue {
 		t.send = sendAnalogue(base, words)
@@ -60,7 +61,7 @@ func (s *site) radio(group int, words *speech, analogue bool) *talker {
 
 func sendAnalogue(base *station.Station, words *speech) func(int) error {
 	return func(frame int) error {
-		return base.Send(p25.Block{Type: p25.BlockPCMU, Data: words.muLawOrSilence(frame)})
+		return base.Send(p25rtp.Block{Type: p25rtp.BlockPCMU, Data: words.muLawOrSilence(frame)})
 	}
 }
 

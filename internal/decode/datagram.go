@@ -7,13 +7,20 @@ import (
 
 	"github.com/pion/rtp"
 
-	"crosspatch/hw"
+	"crosspatch/internal/p25rtp"
+	"crosspatch/internal/reading"
+	"crosspatch/internal/usrp"
 	"crosspatch/lmr/dfsi"
 	"crosspatch/lmr/issi"
 	"crosspatch/lmr/p25"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/floor"
-	"crosspatch/media"
+	"crosspatch/media/voice"
+)
+
+var (
+	dfsiReader = dfsi.Protocol.Defaults().(reading.Datagrams)
+	issiReader = issi.Protocol.Defaults().(reading.Datagrams)
 )
 
 func isRTP(data []byte) bool { return len(data) >= 2 && data[0]>>6 == 2 }
@@ -61,12 +68,12 @@ func recogniseRTP(data []byte) string {
 	if carrier.Unmarshal(data) != nil {
 		return ""
 	}
-	if _, err := issi.ReadRTP(data); err == nil && carrier.PayloadType >= firstDynamicType {
+	if _, err := issiReader.ReadDatagram(data); err == nil && carrier.PayloadType >= firstDynamicType {
 		return "issi"
 	}
-	_, soundErr := media.SoundOfRTP(carrier.PayloadType, carrier.Payload)
-	text, err := dfsi.Describe(data)
-	if err == nil && text != "" && (soundErr != nil || fillsPayload(carrier.Payload)) {
+	_, soundErr := excerptOfRTP(carrier.PayloadType, carrier.Payload)
+	message, err := dfsiReader.ReadDatagram(data)
+	if err == nil && message.Text != "" && (soundErr != nil || fillsPayload(carrier.Payload)) {
 		return "dfsi"
 	}
 	if soundErr == nil {
@@ -79,8 +86,8 @@ const firstDynamicType = 96
 
 // fillsPayload settles a payload that reads as both DFSI and AMR-WB.
 func fillsPayload(payload []byte) bool {
-	blocks, _ := p25.ParsePayload(payload, p25.DFSI)
-	return len(p25.AppendPayload(nil, p25.DFSI, blocks...)) == len(payload)
+	blocks, _ := p25rtp.ParsePayload(payload, p25rtp.DFSI)
+	return len(p25rtp.AppendPayload(nil, p25rtp.DFSI, blocks...)) == len(payload)
 }
 
 func (d *decoder) takeDatagram(protocol string, p packet) {
@@ -98,7 +105,7 @@ func (d *decoder) takeDatagram(protocol string, p packet) {
 	}
 	f.protocol = protocol
 	from := source{route: p.route, protocol: protocol}
-	var text string
+	var message reading.Message
 	var err error
 	switch {
 	case protocol == "usrp":
@@ -106,16 +113,16 @@ func (d *decoder) takeDatagram(protocol string, p packet) {
 	case protocol == "floor":
 		err = d.takeFloor(from, p.data)
 	case protocol == "sip":
-		text, err = mcptt.Describe(p.data)
+		message.Text, err = mcptt.Describe(p.data)
 	case protocol == "rtp" || isRTP(p.data):
 		err = d.takeRTP(from, f, p.data)
 	case protocol == "issi":
-		text, err = issi.Describe(p.data)
+		message, err = issiReader.ReadDatagram(p.data)
 	default:
-		text, err = dfsi.Describe(p.data)
+		message, err = dfsiReader.ReadDatagram(p.data)
 	}
-	if text != "" || err != nil {
-		d.message(from, text, err)
+	if message.Text != "" || err != nil {
+		d.message(from, message.Text, err)
 	}
 }
 
@@ -135,12 +142,14 @@ func (d *decoder) takeFloor(from source, data []byte) error {
 }
 
 func (d *decoder) takeUSRP(from source, data []byte) error {
-	keyed, frames, err := hw.ReadUSRP(data)
+	keyed, samples, err := usrp.Parse(data)
 	if err != nil {
 		return err
 	}
-	if len(frames) > 0 {
-		sound := media.SoundOfFrames(frames)
+	if len(samples) > 0 {
+		frame := voice.Frame{Codec: voice.PCM}
+		usrp.DecodeSamples(&frame.PCM, samples)
+		sound := excerptOfFrame(frame)
 		d.extend(d.spurtOf(from, sound), 0, sound)
 	} else if keyed {
 		d.note(from, "keyed")
@@ -164,15 +173,15 @@ func (d *decoder) takeRTP(from source, f *flow, data []byte) error {
 	f.previous = append(f.previous[:0], data...)
 	switch from.protocol {
 	case "issi":
-		reading, err := issi.ReadRTP(data)
+		message, err := issiReader.ReadDatagram(data)
 		if err == nil {
-			d.takeP25(from, reading)
+			d.takeP25(from, message)
 		}
 		return err
 	case "dfsi":
 		return d.takeDFSI(from, &f.header, carrier.Payload)
 	}
-	sound, err := media.SoundOfRTP(carrier.PayloadType, carrier.Payload)
+	sound, err := excerptOfRTP(carrier.PayloadType, carrier.Payload)
 	if err == nil {
 		from.stream = carrier.SSRC
 		d.takeSpeech(from, carrier.Header, sound)
@@ -183,10 +192,10 @@ func (d *decoder) takeRTP(from source, f *flow, data []byte) error {
 // dfsiHeader joins the two halves of a header word.
 type dfsiHeader struct{ symbols p25.HeaderSymbols }
 
-func (h *dfsiHeader) describe(block p25.Block) string {
-	if len(block.Data) > p25.HeaderHalf && block.Type == p25.BlockHeader1 {
+func (h *dfsiHeader) describe(block p25rtp.Block) string {
+	if len(block.Data) > p25.HeaderHalf && block.Type == p25rtp.BlockHeader1 {
 		copy(h.symbols[:p25.HeaderHalf], block.Data[1:])
-	} else if len(block.Data) > p25.HeaderHalf && block.Type == p25.BlockHeader2 {
+	} else if len(block.Data) > p25.HeaderHalf && block.Type == p25rtp.BlockHeader2 {
 		copy(h.symbols[p25.HeaderHalf:], block.Data[1:])
 		header, err := p25.DecodeHeader(h.symbols)
 		if *h = (dfsiHeader{}); err == nil {
@@ -197,22 +206,22 @@ func (h *dfsiHeader) describe(block p25.Block) string {
 }
 
 func (d *decoder) takeDFSI(from source, header *dfsiHeader, payload []byte) error {
-	blocks, err := p25.ParsePayload(payload, p25.DFSI)
-	var reading p25.Reading
+	blocks, err := p25rtp.ParsePayload(payload, p25rtp.DFSI)
+	var message reading.Message
 	var texts []string
 	for _, block := range blocks {
-		switch v, bad := p25.ParseVoice(block.Data); {
-		case block.Type == p25.BlockVoice && bad == nil:
-			reading.Voice = append(reading.Voice, v)
-		case block.Type == p25.BlockPCMU:
-			sound := media.SoundOfPCMU(block.Data)
+		switch v, bad := p25rtp.ParseVoice(block.Data); {
+		case block.Type == p25rtp.BlockVoice && bad == nil:
+			message.Voice = append(message.Voice, v)
+		case block.Type == p25rtp.BlockPCMU:
+			sound := excerptOfPCMU(block.Data)
 			d.extend(d.spurtOf(from, sound), 0, sound)
 		default:
-			reading.Ends = reading.Ends || block.Type == p25.BlockEnd
+			message.Ends = message.Ends || block.Type == p25rtp.BlockEnd
 			texts = append(texts, header.describe(block))
 		}
 	}
-	reading.Text = strings.Join(texts, "; ")
-	d.takeP25(from, reading)
+	message.Text = strings.Join(texts, "; ")
+	d.takeP25(from, message)
 	return err
 }

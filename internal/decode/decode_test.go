@@ -21,6 +21,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr/p25"
 	"crosspatch/mcptt/floor"
 	"crosspatch/media"
@@ -134,7 +135,8 @@ func TestEncryptedSpeechIsNotSaved(t *testing.T) {
 	sync := p25.EncryptionSync{Algorithm: 0x84, Key: 3}.Encode()
 	for number := 12; number <= 17; number++ {
 		v := p25.Voice{Number: number, Signalling: [3]byte(sync[3*(number-12):])}
-		log = fmt.Appendf(log, "%x\n", rtpPacket(p25.PayloadType, number, p25.AppendPayload(nil, p25.DFSI, v.Block(p25.DFSI))))
+		payload := p25rtp.AppendPayload(nil, p25rtp.DFSI, p25rtp.VoiceBlock(v, p25rtp.DFSI))
+		log = fmt.Appendf(log, "%x\n", rtpPacket(p25rtp.PayloadType, number, payload))
 	}
 	options := Options{WAVFolder: t.TempDir()}
 	expect(t, decoded(t, log, options), "VOICE 0.12 s, IMBE, encrypted", "key 3")
@@ -240,7 +242,7 @@ func FuzzDecode(f *testing.F) {
 	taken := floor.Message{Type: floor.Taken, User: "sip:a@b"}
 	datagrams := [][]byte{
 		[]byte(alert), taken.Marshal(), rtpPacket(0, 1, []byte{1, 2}), rtpPacket(97, 1, []byte{0xF7, 0xC0}), {0, 1, 1, 2, 3},
-		rtpPacket(100, 1, p25.AppendPayload(nil, p25.DFSI, p25.Voice{Number: 3}.Block(p25.DFSI))),
+		rtpPacket(100, 1, p25rtp.AppendPayload(nil, p25rtp.DFSI, p25rtp.VoiceBlock(p25.Voice{Number: 3}, p25rtp.DFSI))),
 		rtpPacket(100, 1, []byte{1, 0x81, 0, 0, 4, 3, 4, 4, 0}), append([]byte("USRP"), make([]byte, 28)...),
 	}
 	for _, datagram := range datagrams {

@@ -1,13 +1,19 @@
 package decode
 
 import (
+	"crosspatch/internal/reading"
 	"crosspatch/lmr/kenwood"
-	"crosspatch/lmr/p25"
 	"crosspatch/lmr/tetra"
 	"crosspatch/lmr/v24"
 )
 
 var serialProtocols = []string{"v24", "tetra-pei", "kenwood"}
+
+var streamReaders = map[string]reading.Stream{
+	"v24":       v24.Protocol.Defaults().(reading.Stream),
+	"tetra-pei": tetra.Protocol.Defaults().(reading.Stream),
+	"kenwood":   kenwood.Protocol.Defaults().(reading.Stream),
+}
 
 func (d *decoder) takeSerial(protocol string, p packet) {
 	f := d.flowOf(p.route)
@@ -18,18 +24,11 @@ func (d *decoder) takeSerial(protocol string, p packet) {
 }
 
 func (d *decoder) newSerial(from source) func([]byte) {
-	emit := func(text string, err error) { d.message(from, text, err) }
-	switch from.protocol {
-	case "tetra-pei":
-		return tetra.NewDescriber(emit)
-	case "kenwood":
-		return kenwood.NewDescriber(emit)
-	}
-	return (&v24.Describer{Emit: func(reading p25.Reading, err error) {
-		if err != nil {
-			emit("", err)
+	return streamReaders[from.protocol].ReadStream(func(message reading.Message, err error) {
+		if err == nil && from.protocol == "v24" {
+			d.takeP25(from, message)
 		} else {
-			d.takeP25(from, reading)
+			d.message(from, message.Text, err)
 		}
-	}}).Write
+	})
 }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/reading"
 	"crosspatch/lmr/p25"
-	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -34,7 +34,7 @@ type spurt struct {
 	source source
 	line   *line
 	last   time.Duration
-	sound  media.Sound
+	sound  excerpt
 	// missing counts the frames or packets that the numbering shows to be absent.
 	missing int
 	noted   map[string]bool
@@ -48,22 +48,22 @@ type spurt struct {
 }
 
 // spurtOf returns the spurt that a sound continues or begins.
-func (r *report) spurtOf(from source, sound media.Sound) *spurt {
-	if s := r.spurts[from]; s != nil && s.sound.Form == sound.Form {
+func (r *report) spurtOf(from source, sound excerpt) *spurt {
+	if s := r.spurts[from]; s != nil && s.sound.form == sound.form {
 		return s
 	}
 	r.endSpurt(from)
-	s := &spurt{source: from, sound: media.Sound{Form: sound.Form}, noted: map[string]bool{}}
+	s := &spurt{source: from, sound: excerpt{form: sound.form}, noted: map[string]bool{}}
 	s.line = r.queue(from, "")
 	s.line.open, r.spurts[from] = s, s
 	return s
 }
 
-func (r *report) extend(s *spurt, gap time.Duration, sound media.Sound) {
-	before := s.sound.Length()
-	s.sound.Append(gap, sound)
+func (r *report) extend(s *spurt, gap time.Duration, sound excerpt) {
+	before := s.sound.length()
+	s.sound.add(gap, sound)
 	s.last = r.now
-	r.heldSpeech += s.sound.Length() - before
+	r.heldSpeech += s.sound.length() - before
 	r.understood++
 }
 
@@ -82,13 +82,13 @@ func (r *report) note(from source, text string) {
 	r.repeatedMessage(from, text)
 }
 
-func (r *report) takeP25(from source, reading p25.Reading) {
-	from.stream = uint32(reading.Spurt)
-	if len(reading.Voice) == 0 {
-		r.note(from, reading.Text)
+func (r *report) takeP25(from source, message reading.Message) {
+	from.stream = uint32(message.Spurt)
+	if len(message.Voice) == 0 {
+		r.note(from, message.Text)
 	}
-	for _, v := range reading.Voice {
-		sound := media.SoundOfFrames([]voice.Frame{v.Frame()})
+	for _, v := range message.Voice {
+		sound := excerptOfFrame(v.Frame())
 		s, missing := r.spurtOf(from, sound), 0
 		// Timestamps do not show loss: each make counts them in its own way.
 		if s.frame != 0 && s.frame != v.Number {
@@ -96,28 +96,28 @@ func (r *report) takeP25(from source, reading p25.Reading) {
 		}
 		s.frame, s.missing = v.Number, s.missing+missing
 		r.extend(s, time.Duration(missing)*voice.FrameTime, sound)
-		r.note(from, reading.Text)
+		r.note(from, message.Text)
 		r.note(from, s.words.Add(v))
 	}
-	if s := r.spurts[from]; s != nil && reading.Encrypted {
+	if s := r.spurts[from]; s != nil && message.Encrypted {
 		s.words.Encrypted = true
 	}
-	if reading.Ends {
+	if message.Ends {
 		r.endSpurt(from)
 	}
 }
 
 // takeSpeech keeps the pauses that the timestamps show. A packet that comes late stays missing.
-func (r *report) takeSpeech(from source, header rtp.Header, sound media.Sound) {
+func (r *report) takeSpeech(from source, header rtp.Header, sound excerpt) {
 	const farthestStep = 100
 	s := r.spurtOf(from, sound)
 	var gap time.Duration
-	if s.sound.Length() > 0 {
+	if s.sound.length() > 0 {
 		step := int(int16(header.SequenceNumber - s.sequence))
 		if step <= 0 && step > -farthestStep {
 			return
 		}
-		gap = time.Duration(int32(header.Timestamp-s.due)) * sound.Tick()
+		gap = time.Duration(int32(header.Timestamp-s.due)) * sound.tick()
 		if step < 0 || step > farthestStep || gap < 0 || gap > spurtGap {
 			r.endSpurt(from)
 			s, gap = r.spurtOf(from, sound), 0
@@ -125,14 +125,14 @@ func (r *report) takeSpeech(from source, header rtp.Header, sound media.Sound) {
 			s.missing += step - 1
 		}
 	}
-	s.sequence, s.due = header.SequenceNumber, header.Timestamp+uint32(sound.Length()/sound.Tick())
+	s.sequence, s.due = header.SequenceNumber, header.Timestamp+uint32(sound.length()/sound.tick())
 	r.extend(s, gap, sound)
 }
 
 // changeTalker ends the spurts on a route, but for one so new that it has merely overtaken the news.
 func (r *report) changeTalker(way route) {
 	const overtaking = 100 * time.Millisecond
-	isOld := func(s *spurt) bool { return s.source.route == way && s.sound.Length() > overtaking }
+	isOld := func(s *spurt) bool { return s.source.route == way && s.sound.length() > overtaking }
 	for _, from := range r.spurtsWhere(isOld) {
 		r.endSpurt(from)
 	}
@@ -144,10 +144,10 @@ func (r *report) endSpurt(from source) {
 		return
 	}
 	delete(r.spurts, from)
-	length := s.sound.Length()
+	length := s.sound.length()
 	r.heldSpeech -= length
 	r.ended++
-	words := []string{fmt.Sprintf("VOICE %.2f s", length.Seconds()), s.sound.Form}
+	words := []string{fmt.Sprintf("VOICE %.2f s", length.Seconds()), s.sound.form}
 	switch {
 	case s.missing > 0 && from.protocol == "rtp":
 		words = append(words, count(s.missing, "packet")+" missing")
@@ -162,7 +162,7 @@ func (r *report) endSpurt(from source) {
 	} else if r.wavFolder != "" && r.err == nil {
 		path := filepath.Join(r.wavFolder, fmt.Sprintf("%s-%03d-%s.wav", r.wavPrefix, r.ended, from.protocol))
 		if r.err = os.MkdirAll(r.wavFolder, 0o755); r.err == nil {
-			r.err = s.sound.WriteWAV(path)
+			r.err = s.sound.writeWAV(path)
 		}
 		if r.err == nil {
 			words = append(words, "saved as "+path)

@@ -74,7 +74,7 @@ func Run(ctx context.Context, options Options) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	s := &stage{options: options, narrator: newNarrator(options.Output)}
-	if s.script, err = writeScript(ctx, dir, options.WAV); err != nil {
+	if s.script, err = writeScript(ctx, options.WAV); err != nil {
 		return err
 	}
 	if err := os.MkdirAll(options.Out, 0o755); err != nil {

@@ -1,17 +1,12 @@
 package demo
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"slices"
 	"time"
 
 	"crosspatch/internal/sim/air"
+	"crosspatch/internal/sim/espeak"
 	"crosspatch/media"
 	"crosspatch/media/voice"
 )
@@ -24,18 +19,14 @@ const (
 
 // script is the speech of the story: the radio's as IMBE, and the phone's as PCM.
 type script struct {
-	dir             string
 	routine, mayday []air.IMBE
 	answer          []int16
 }
 
-func writeScript(ctx context.Context, dir, wav string) (script, error) {
-	s := script{dir: dir}
+func writeScript(ctx context.Context, wav string) (script, error) {
+	var s script
 	speak := func(speaker, text string) ([]int16, error) {
-		if wav == "" {
-			return s.synthesise(ctx, speaker, text)
-		}
-		pcm, err := media.ReadSpeech(wav)
+		pcm, err := espeak.Say(ctx, speaker, text, wav)
 		if err == nil && len(pcm) == 0 {
 			err = fmt.Errorf("%s holds no sound", wav)
 		}
@@ -46,7 +37,7 @@ func writeScript(ctx context.Context, dir, wav string) (script, error) {
 		if err != nil {
 			return nil, err
 		}
-		return s.encode(pcm)
+		return media.EncodeIMBE(pcm), nil
 	}
 	var err error
 	if s.routine, err = radio("Dispatch, Engine seven. On scene, going in."); err != nil {
@@ -61,46 +52,4 @@ func writeScript(ctx context.Context, dir, wav string) (script, error) {
 
 func (s script) longest() time.Duration {
 	return time.Duration(max(len(s.routine), len(s.mayday), len(s.answer)/voice.Samples)) * voice.FrameTime
-}
-
-func (s script) synthesise(ctx context.Context, speaker, text string) ([]int16, error) {
-	path := filepath.Join(s.dir, "spoken.wav")
-	out, err := exec.CommandContext(ctx, "espeak-ng", "-v", speaker, "-w", path, text).CombinedOutput()
-	if errors.Is(err, exec.ErrNotFound) {
-		return nil, errors.New("the demo's speech needs espeak-ng: run sudo apt-get install espeak-ng, or give your own with --wav FILE")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("espeak-ng: %w: %s", err, bytes.TrimSpace(out))
-	}
-	return media.ReadSpeech(path)
-}
-
-// encode does what the radio's vocoder would.
-func (s script) encode(pcm []int16) ([]air.IMBE, error) {
-	wav, imbe := filepath.Join(s.dir, "radio.wav"), filepath.Join(s.dir, "radio.imbe")
-	if err := media.WriteWAV(wav, pcm, sampleRate); err != nil {
-		return nil, err
-	}
-	if err := media.Transcode(wav, imbe, media.TranscodeOptions{}); err != nil {
-		return nil, err
-	}
-	octets, err := os.ReadFile(imbe)
-	var frames []air.IMBE
-	for frame := range slices.Chunk(octets, voice.IMBEOctets) {
-		frames = append(frames, air.IMBE(frame))
-	}
-	return frames, err
-}
-
-// decode gives what a radio's loudspeaker would.
-func (s script) decode(frames []voice.Frame) ([]int16, error) {
-	var octets []byte
-	for _, frame := range frames {
-		octets = append(octets, frame.IMBE[:]...)
-	}
-	path := filepath.Join(s.dir, "air.imbe")
-	if err := os.WriteFile(path, octets, 0o600); err != nil {
-		return nil, err
-	}
-	return media.ReadSpeech(path)
 }

@@ -102,10 +102,7 @@ func (s *stage) phoneAnswers(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	pcm, err := s.script.decode(state.Last().Frames)
-	if err != nil {
-		return err
-	}
+	pcm := media.DecodeFrames(state.Last().Frames)
 	return s.keep("2-radio-heard-phone.wav", pcm, fmt.Sprintf("the radios heard unit %d", state.Last().Unit))
 }
 

@@ -78,9 +78,11 @@ func Examine(ctx context.Context, path string, c *config.Config) []Finding {
 }
 
 func checkCodecs() Finding {
-	if err := media.CheckLibraries(); err != nil {
+	bridge, err := media.New(media.Options{})
+	if err != nil {
 		return Finding{Fault, "codecs", err.Error(), ""}
 	}
+	bridge.Close()
 	return Finding{OK, "codecs", "the AMR-WB libraries load", ""}
 }
 

@@ -63,7 +63,7 @@ func (g *Gateway) openChannel(name string, settings *config.Channel, talkgroups 
 	}
 	var err error
 	ch.driver, err = settings.Settings.Open(lmr.Channel{
-		Name: name, Host: ch, Log: g.log.With("channel", name),
+		Host: ch, Log: g.log.With("channel", name),
 		Talkgroups: ch.talkgroups, TransmitLimit: settings.TransmitLimit,
 	})
 	if err != nil {

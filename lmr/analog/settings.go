@@ -100,8 +100,6 @@ func (s *settings) hasOwnNMEAPort() bool { return s.NMEA.Port != "" && s.NMEA.Po
 func (s *settings) Capabilities() lmr.Capabilities {
 	return lmr.Capabilities{
 		Codec:       voice.PCM,
-		TalkerID:    s.MDC.Receive,
-		Alarm:       s.MDC.Receive || s.Contact != "",
 		Acknowledge: s.MDC.Receive,
 		Announce:    s.MDC.SendEmergency,
 		Location:    s.Position != nil || s.NMEA.Port != "",

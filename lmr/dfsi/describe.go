@@ -6,13 +6,19 @@ import (
 
 	"github.com/pion/rtp"
 
-	"crosspatch/lmr/p25"
+	"crosspatch/internal/p25rtp"
+	"crosspatch/internal/reading"
 )
 
 const rtpVersion = 2
 
-// Describe gives one readable line for a datagram of the control or the voice service.
-func Describe(datagram []byte) (string, error) {
+func (*settings) ReadDatagram(datagram []byte) (reading.Message, error) {
+	text, err := describe(datagram)
+	return reading.Message{Text: text}, err
+}
+
+// describe gives one readable line for a datagram of the control or the voice service.
+func describe(datagram []byte) (string, error) {
 	if len(datagram) == 0 || datagram[0]>>6 != rtpVersion {
 		m, err := parseMessage(datagram)
 		if err != nil {
@@ -24,14 +30,14 @@ func Describe(datagram []byte) (string, error) {
 	if err := packet.Unmarshal(datagram); err != nil {
 		return "", fmt.Errorf("RTP header: %w", err)
 	}
-	if packet.PayloadType != p25.PayloadType {
-		return "", fmt.Errorf("RTP payload type is %d, not %d", packet.PayloadType, p25.PayloadType)
+	if packet.PayloadType != p25rtp.PayloadType {
+		return "", fmt.Errorf("RTP payload type is %d, not %d", packet.PayloadType, p25rtp.PayloadType)
 	}
-	blocks, err := p25.ParsePayload(packet.Payload, p25.DFSI)
+	blocks, err := p25rtp.ParsePayload(packet.Payload, p25rtp.DFSI)
 	return describeBlocks(blocks), err
 }
 
-func describeBlocks(blocks []p25.Block) string {
+func describeBlocks(blocks []p25rtp.Block) string {
 	texts := make([]string, len(blocks))
 	for i, block := range blocks {
 		texts[i] = block.String()

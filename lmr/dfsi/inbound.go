@@ -8,6 +8,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr/internal/conventional"
 	"crosspatch/lmr/p25"
 	"crosspatch/media/g711"
@@ -49,12 +50,12 @@ func (in *inbound) receive(datagram []byte, from netip.AddrPort) bool {
 		in.channel.Bad(fmt.Errorf("RTP header: %w", err), datagram)
 		return false
 	}
-	if packet.Version != rtpVersion || packet.PayloadType != p25.PayloadType {
+	if packet.Version != rtpVersion || packet.PayloadType != p25rtp.PayloadType {
 		in.channel.Unknown("RTP packet", datagram)
 		return false
 	}
-	blocks, err := p25.ParsePayload(packet.Payload, p25.DFSI)
-	if errors.Is(err, p25.ErrUnknownBlock) {
+	blocks, err := p25rtp.ParsePayload(packet.Payload, p25rtp.DFSI)
+	if errors.Is(err, p25rtp.ErrUnknownBlock) {
 		in.channel.Unknown("block", packet.Payload)
 	} else if err != nil {
 		in.channel.Bad(err, packet.Payload)
@@ -71,22 +72,22 @@ func (in *inbound) receive(datagram []byte, from netip.AddrPort) bool {
 }
 
 // blocks reports whether the packet began or ended a stream, or answered ours.
-func (in *inbound) blocks(header *rtp.Header, blocks []p25.Block) (notable bool) {
+func (in *inbound) blocks(header *rtp.Header, blocks []p25rtp.Block) (notable bool) {
 	var start, end bool
 	audio := in.gathered[:0]
 	for _, block := range blocks {
 		switch block.Type {
-		case p25.BlockVoice:
+		case p25rtp.BlockVoice:
 			in.voice(block.Data)
-		case p25.BlockHeader1, p25.BlockHeader2:
+		case p25rtp.BlockHeader1, p25rtp.BlockHeader2:
 			in.headerPart(block)
-		case p25.BlockPCMU:
+		case p25rtp.BlockPCMU:
 			audio = append(audio, block.Data...)
-		case p25.BlockStart:
+		case p25rtp.BlockStart:
 			start = true
-		case p25.BlockEnd:
+		case p25rtp.BlockEnd:
 			end = true
-		case p25.BlockKeyAcknowledge:
+		case p25rtp.BlockKeyAcknowledge:
 			notable = in.out.keyAcknowledged()
 		default:
 			in.channel.Unknown(block.Type.String(), block.Data)
@@ -109,7 +110,7 @@ func (in *inbound) blocks(header *rtp.Header, blocks []p25.Block) (notable bool)
 }
 
 func (in *inbound) voice(data []byte) {
-	frame, err := p25.ParseVoice(data)
+	frame, err := p25rtp.ParseVoice(data)
 	if err != nil {
 		in.channel.Bad(err, data)
 		return
@@ -118,11 +119,11 @@ func (in *inbound) voice(data []byte) {
 	in.channel.Receiver.Voice(frame)
 }
 
-func (in *inbound) headerPart(block p25.Block) {
+func (in *inbound) headerPart(block p25rtp.Block) {
 	switch {
 	case len(block.Data) < 1+p25.HeaderHalf:
 		in.channel.Bad(fmt.Errorf("%v is cut short", block.Type), block.Data)
-	case block.Type == p25.BlockHeader1:
+	case block.Type == p25rtp.BlockHeader1:
 		copy(in.header[:p25.HeaderHalf], block.Data[1:])
 		in.halfway = true
 	case in.halfway:

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/conventional"
 	"crosspatch/lmr/p25"
@@ -57,7 +58,7 @@ func newSender(voice *socket, ssrc uint32, s *settings) *sender {
 		socket: voice, nac: s.NAC, keyWait: s.KeyWait, analogue: s.Transmit == transmitAnalogue,
 		blocks: make(chan p25.TSBK, maxRequests), ignored: make(chan struct{}, 1), ready: make(chan struct{}, 1),
 		header: rtp.Header{
-			Version: rtpVersion, PayloadType: p25.PayloadType, SSRC: ssrc,
+			Version: rtpVersion, PayloadType: p25rtp.PayloadType, SSRC: ssrc,
 			SequenceNumber: uint16(rand.Uint32()), Timestamp: rand.Uint32(),
 		},
 		idleSince: time.Now(),
@@ -130,10 +131,10 @@ func (s *sender) sendHeader(header p25.Header) error {
 	status := make([]byte, 3)
 	first := slices.Concat([]byte{headerFirst}, symbols[:p25.HeaderHalf], status)
 	second := slices.Concat([]byte{headerSecond}, symbols[p25.HeaderHalf:], status)
-	if err := s.stream(unitHeader, 0, p25.Block{Type: p25.BlockHeader1, Data: first}); err != nil {
+	if err := s.stream(unitHeader, 0, p25rtp.Block{Type: p25rtp.BlockHeader1, Data: first}); err != nil {
 		return err
 	}
-	return s.stream(unitHeader, 0, p25.Block{Type: p25.BlockHeader2, Data: second})
+	return s.stream(unitHeader, 0, p25rtp.Block{Type: p25rtp.BlockHeader2, Data: second})
 }
 
 func (s *sender) Send(frame p25.Voice) error {
@@ -141,17 +142,17 @@ func (s *sender) Send(frame p25.Voice) error {
 	if frame.Number > p25.SuperframeLength/2 {
 		unit = unitLDU2
 	}
-	return s.stream(unit, voice.Samples, frame.Block(p25.DFSI))
+	return s.stream(unit, voice.Samples, p25rtp.VoiceBlock(frame, p25rtp.DFSI))
 }
 
 func (s *sender) sendAnalogue(pcm *[voice.Samples]int16) error {
 	var audio [voice.Samples]byte
 	g711.EncodeMuLaw(audio[:], pcm[:])
-	return s.stream(unitHeader, voice.Samples, p25.Block{Type: p25.BlockPCMU, Data: audio[:]})
+	return s.stream(unitHeader, voice.Samples, p25rtp.Block{Type: p25rtp.BlockPCMU, Data: audio[:]})
 }
 
 // stream sends a transmission's next block, if any, beside a start until that is acknowledged. Nothing may follow the end.
-func (s *sender) stream(unit int, samples uint32, blocks ...p25.Block) error {
+func (s *sender) stream(unit int, samples uint32, blocks ...p25rtp.Block) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.keyed {
@@ -170,8 +171,8 @@ func (s *sender) stream(unit int, samples uint32, blocks ...p25.Block) error {
 	return nil
 }
 
-func (s *sender) start(unit int) p25.Block {
-	return p25.Block{Type: p25.BlockStart, Data: []byte{byte(s.nac >> 4), byte(s.nac<<4 | unit), 0}}
+func (s *sender) start(unit int) p25rtp.Block {
+	return p25rtp.Block{Type: p25rtp.BlockStart, Data: []byte{byte(s.nac >> 4), byte(s.nac<<4 | unit), 0}}
 }
 
 // Unkey sends the first end of stream. The copies follow unless a new stream begins.
@@ -182,7 +183,7 @@ func (s *sender) Unkey() error {
 		return nil
 	}
 	s.keyed, s.idleSince, s.endsLeft = false, time.Now(), endCopies-1
-	s.sendTraced(p25.Block{Type: p25.BlockEnd})
+	s.sendTraced(p25rtp.Block{Type: p25rtp.BlockEnd})
 	if s.endTimer == nil {
 		s.endTimer = time.AfterFunc(endPeriod, s.repeatEnd)
 	}
@@ -195,7 +196,7 @@ func (s *sender) repeatEnd() {
 	defer s.mu.Unlock()
 	if s.endsLeft > 0 {
 		s.endsLeft--
-		s.send(p25.Block{Type: p25.BlockEnd})
+		s.send(p25rtp.Block{Type: p25rtp.BlockEnd})
 		s.endTimer.Reset(endPeriod)
 	}
 }
@@ -229,20 +230,20 @@ func (s *sender) keyAcknowledged() bool {
 func (s *sender) acknowledgeStart() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.send(p25.Block{Type: p25.BlockKeyAcknowledge})
+	s.send(p25rtp.Block{Type: p25rtp.BlockKeyAcknowledge})
 }
 
-func (s *sender) send(blocks ...p25.Block) {
+func (s *sender) send(blocks ...p25rtp.Block) {
 	s.header.SequenceNumber++
 	s.buffer = slices.Grow(s.buffer[:0], s.header.MarshalSize())[:s.header.MarshalSize()]
 	_, _ = s.header.MarshalTo(s.buffer) // fails only on a short buffer
-	s.buffer = p25.AppendPayload(s.buffer, p25.DFSI, blocks...)
+	s.buffer = p25rtp.AppendPayload(s.buffer, p25rtp.DFSI, blocks...)
 	if s.to.IsValid() {
 		s.socket.send(s.buffer, s.to)
 	}
 }
 
-func (s *sender) sendTraced(block p25.Block) {
+func (s *sender) sendTraced(block p25rtp.Block) {
 	s.send(block)
 	s.socket.trace(true, s.to, block.String(), s.buffer)
 }

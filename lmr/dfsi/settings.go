@@ -89,7 +89,7 @@ func (s *settings) Check() []lmr.Problem {
 
 func (s *settings) Capabilities() lmr.Capabilities {
 	can := lmr.Capabilities{
-		Codec: voice.IMBE, TalkerID: true, Alarm: true, Acknowledge: true, Location: true, Private: true,
+		Codec: voice.IMBE, Acknowledge: true, Location: true, Private: true,
 	}
 	if s.Transmit == transmitAnalogue {
 		can.Codec, can.Private = voice.PCM, false

@@ -199,7 +199,7 @@ func TestControlMessagesOfTheCaptures(t *testing.T) {
 	lines := map[string]bool{}
 	for _, name := range []string{"dvmhost-both-ends.pcap", "dvmhost-as-station.pcap"} {
 		for _, d := range testenv.Datagrams(t, testenv.Shared(t, "data", "p25", "dfsi", name)) {
-			line, err := Describe(d.Payload)
+			line, err := describe(d.Payload)
 			if err != nil {
 				t.Fatalf("%x: %v", d.Payload, err)
 			}
@@ -250,7 +250,7 @@ func FuzzVoice(f *testing.F) {
 		// The sender has no address, so nothing is sent.
 		d := newDriver(s, lmr.Channel{Host: host}, nil, &socket{host: host})
 		for _, datagram := range [][]byte{first, second} {
-			_, _ = Describe(datagram)
+			_, _ = describe(datagram)
 			d.in.receive(datagram, s.Station)
 		}
 		d.channel.Close()

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sipua"
-	"crosspatch/lmr/p25"
 )
 
 const (
@@ -69,7 +69,7 @@ func parseMedia(sdp []byte) (media, error) {
 	for _, format := range stream[3:] {
 		payloadType, err := strconv.ParseUint(format, 10, 7)
 		name, named := names[format]
-		if !named && payloadType == p25.PayloadType {
+		if !named && payloadType == p25rtp.PayloadType {
 			name = codecIMBE
 		}
 		if err == nil && isFullRate(name) {

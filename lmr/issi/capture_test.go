@@ -12,8 +12,6 @@ import (
 	"crosspatch/internal/sipua"
 	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
-	"crosspatch/lmr/issi/internal/ptt"
-	"crosspatch/lmr/p25"
 )
 
 func captured(t testing.TB) (all []testenv.Datagram) {
@@ -27,20 +25,12 @@ func captured(t testing.TB) (all []testenv.Datagram) {
 func TestEveryCapturedPacketParses(t *testing.T) {
 	counts := map[string]int{}
 	for _, datagram := range captured(t) {
-		line, err := Describe(datagram.Payload)
+		read, err := new(settings).ReadDatagram(datagram.Payload)
 		if err != nil {
 			t.Fatalf("%v:\n%q", err, datagram.Payload)
 		}
-		if strings.HasPrefix(line, "PTT") {
+		if strings.HasPrefix(read.Text, "PTT") {
 			counts["RTP"]++
-			packet, _ := ptt.Parse(datagram.Payload)
-			for _, block := range packet.Blocks {
-				if block.Type == p25.BlockVoice {
-					if _, err := p25.ParseVoice(block.Data); err != nil {
-						t.Fatalf("%s: %v", line, err)
-					}
-				}
-			}
 			continue
 		}
 		counts["SIP"]++
@@ -119,8 +109,8 @@ func FuzzDescribe(f *testing.F) {
 		"v=0\r\nc=IN IP4 127.0.0.1\r\nm=audio 2 RTP/AVP 100\r\nr-force:1\r\n"))
 	f.Add([]byte("\x80\x64\x00\x01\x00\x00\x00\x00\x00\x00\x00\x02\x01\x81\x00\x00\x04\x0a\x00\x00\x1e"))
 	f.Fuzz(func(t *testing.T, datagram []byte) {
-		if line, err := Describe(datagram); err == nil && strings.ContainsAny(line, "\r\n") {
-			t.Fatalf("%q is not one line", line)
+		if read, err := new(settings).ReadDatagram(datagram); err == nil && strings.ContainsAny(read.Text, "\r\n") {
+			t.Fatalf("%q is not one line", read.Text)
 		}
 		m, _ := sipua.Parse(datagram)
 		if m == nil {

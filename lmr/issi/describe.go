@@ -5,21 +5,22 @@ import (
 	"slices"
 	"strings"
 
+	"crosspatch/internal/p25rtp"
+	"crosspatch/internal/reading"
 	"crosspatch/internal/sipua"
 	"crosspatch/lmr/issi/internal/ptt"
-	"crosspatch/lmr/p25"
 )
 
-// Describe gives one readable line for a SIP or RTP datagram of the ISSI.
-func Describe(datagram []byte) (string, error) {
+func (*settings) ReadDatagram(datagram []byte) (reading.Message, error) {
 	const rtpVersion = 2
 	if len(datagram) > 0 && datagram[0]>>6 == rtpVersion {
-		packet, err := ptt.Parse(datagram)
-		if err != nil {
-			return "", err
-		}
-		return packet.String(), nil
+		return readRTP(datagram)
 	}
+	text, err := describeSIP(datagram)
+	return reading.Message{Text: text}, err
+}
+
+func describeSIP(datagram []byte) (string, error) {
 	m, err := sipua.Parse(datagram)
 	if err != nil {
 		return "", err
@@ -49,25 +50,26 @@ func Describe(datagram []byte) (string, error) {
 	return strings.Join(words, ", "), nil
 }
 
-// ReadRTP is like Describe for an RTP datagram, but keeps the speech apart from the text.
-func ReadRTP(datagram []byte) (p25.Reading, error) {
+// readRTP keeps the speech apart from the text.
+func readRTP(datagram []byte) (reading.Message, error) {
 	packet, err := ptt.Parse(datagram)
 	if err != nil {
-		return p25.Reading{}, err
+		return reading.Message{}, err
 	}
-	reading := p25.Reading{Spurt: packet.TSN, Ends: packet.Kind == ptt.End, Encrypted: packet.Options.Encrypted()}
+	message := reading.Message{Spurt: packet.TSN, Ends: packet.Kind == ptt.End, Encrypted: packet.Options.Encrypted()}
 	for _, block := range packet.Blocks {
-		if block.Type == p25.BlockVoice {
-			frame, err := p25.ParseVoice(block.Data)
+		if block.Type == p25rtp.BlockVoice {
+			frame, err := p25rtp.ParseVoice(block.Data)
 			if err != nil {
-				return p25.Reading{}, err
+				return reading.Message{}, err
 			}
-			reading.Voice = append(reading.Voice, frame)
+			message.Voice = append(message.Voice, frame)
 		} else if encrypted, ok := ptt.ReadHeaderWord(block); ok && encrypted {
-			reading.Encrypted = true
+			message.Encrypted = true
 		}
 	}
-	packet.Blocks = slices.DeleteFunc(packet.Blocks, func(block p25.Block) bool { return block.Type == p25.BlockVoice })
-	reading.Text = packet.String()
-	return reading, nil
+	isVoice := func(block p25rtp.Block) bool { return block.Type == p25rtp.BlockVoice }
+	packet.Blocks = slices.DeleteFunc(packet.Blocks, isVoice)
+	message.Text = packet.String()
+	return message, nil
 }

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sipua"
 	"crosspatch/lmr"
 	"crosspatch/lmr/issi/internal/ptt"
-	"crosspatch/lmr/p25"
 	"crosspatch/tap"
 )
 
@@ -57,7 +57,7 @@ func (d *driver) newLeg(
 		dialog = sipua.DialogID(fmt.Sprint("leg-", d.serial))
 	}
 	l := &leg{call: c, peer: p, dialog: dialog, local: local, socket: socket, session: time.Now().Unix(), version: 1}
-	l.ours = media{address: advertised(socket, p), payloadType: p25.PayloadType, codec: d.Codec}
+	l.ours = media{address: advertised(socket, p), payloadType: p25rtp.PayloadType, codec: d.Codec}
 	l.link = c.floor.AddLeg(ptt.LegOptions{
 		Master: master, SSRC: ssrc,
 		Write: func(packet ptt.Packet, datagram []byte) {

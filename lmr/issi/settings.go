@@ -132,7 +132,6 @@ func (s *settings) Check() []lmr.Problem {
 
 func (s *settings) Capabilities() lmr.Capabilities {
 	return lmr.Capabilities{
-		Codec: voice.IMBE, TalkerID: true, Private: true, PrivateSignalling: true, Revoke: true, Grants: true,
-		Trunked: true,
+		Codec: voice.IMBE, Private: true, PrivateSignalling: true, Revoke: true, Trunked: true,
 	}
 }

@@ -1,15 +1,18 @@
 package kenwood
 
-import "fmt"
+import (
+	"fmt"
 
-// NewDescriber returns a function that takes the octets of one direction of a radio's PC interface. It gives emit
-// one readable line for each frame, or the reason why it cannot be read. Only the reserved statuses count as alarms.
-func NewDescriber(emit func(text string, err error)) (write func([]byte)) {
+	"crosspatch/internal/reading"
+)
+
+// ReadStream counts only the reserved statuses as alarms.
+func (*settings) ReadStream(emit reading.Emit) (write func([]byte)) {
 	var frames framer
 	whole := func(body string) {
 		m, err := parse(body)
 		if err != nil {
-			emit("", fmt.Errorf("%w: %.100q", err, body))
+			emit.Fault(fmt.Errorf("%w: %.100q", err, body))
 			return
 		}
 		text := m.String()
@@ -24,8 +27,8 @@ func NewDescriber(emit func(text string, err error)) (write func([]byte)) {
 		if m.kind == textMessage {
 			text += fmt.Sprintf(", %q", body)
 		}
-		emit(text, nil)
+		emit.Text(text)
 	}
-	cutOff := func(body string) { emit("", fmt.Errorf("the frame is cut off: %.100q", body)) }
+	cutOff := func(body string) { emit.Fault(fmt.Errorf("the frame is cut off: %.100q", body)) }
 	return func(data []byte) { frames.feed(data, whole, cutOff) }
 }

@@ -72,7 +72,7 @@ func (s *settings) Check() []lmr.Problem {
 }
 
 func (s *settings) Capabilities() lmr.Capabilities {
-	return lmr.Capabilities{Codec: voice.PCM, TalkerID: true, Alarm: true, Announce: true, Location: true}
+	return lmr.Capabilities{Codec: voice.PCM, Announce: true, Location: true}
 }
 
 func (s *settings) Unkey(ctx context.Context) error { return s.ForceIdle(ctx, keyCommands) }

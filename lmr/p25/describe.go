@@ -1,17 +1,5 @@
 package p25
 
-// Reading is what one packet or record holds, for those who read captures.
-type Reading struct {
-	// Text describes all but the speech. It is empty if there is nothing else.
-	Text  string
-	Voice []Voice
-	// Spurt tells apart the talk spurts that share a link. Ends says that this one is over.
-	Spurt uint8
-	Ends  bool
-	// Encrypted says that the packet itself calls its speech encrypted.
-	Encrypted bool
-}
-
 // Describer reads the words that are spread over one spurt's voice frames. Its zero value is ready.
 type Describer struct {
 	// Encrypted says that a word has called the speech encrypted.
@@ -19,7 +7,7 @@ type Describer struct {
 
 	word    gatherer
 	last    int
-	locator Locator
+	locator fixFinder
 }
 
 // Add describes the link control or encryption sync that the frame completes, if any.
@@ -37,7 +25,7 @@ func (d *Describer) Add(v Voice) string {
 		if !d.word.add(v.Number-firstLinkControl, v.Signalling, link[:]) || link == (LinkControl{}) {
 			break
 		}
-		if fix, ok := d.locator.Add(link); ok {
+		if fix, ok := d.locator.add(link); ok {
 			return "position " + fix.String()
 		}
 		call, _ := link.Call()

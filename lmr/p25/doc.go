@@ -1,6 +1,5 @@
 // Package p25 holds what the P25 interfaces share: link control, encryption sync, header and signalling words with
-// their error correction, the voice blocks and RTP payload of the DFSI and the ISSI, and the superframe logic that
-// turns the frames of a conventional channel into calls and back.
+// their error correction, and the superframe logic that turns the frames of a conventional channel into calls and back.
 package p25
 
 import "crosspatch/lmr"

@@ -13,16 +13,16 @@ type ServiceOptions uint8
 const (
 	OptionEmergency ServiceOptions = 0x80
 	OptionEncrypted ServiceOptions = 0x40
-	// NormalPriority is the value of the low three bits in an ordinary call.
-	NormalPriority ServiceOptions = 0x04
+	// normalPriority is the value of the low three bits in an ordinary call.
+	normalPriority ServiceOptions = 0x04
 )
 
 // ClearOptions returns the options of an unencrypted call of normal priority.
 func ClearOptions(emergency bool) ServiceOptions {
 	if emergency {
-		return NormalPriority | OptionEmergency
+		return normalPriority | OptionEmergency
 	}
-	return NormalPriority
+	return normalPriority
 }
 
 // Emergency reports whether the call is an emergency call.
@@ -138,7 +138,7 @@ func (w LinkControl) String() string {
 	if alarm, ok := w.Alarm(); ok {
 		return fmt.Sprintf("Motorola emergency alarm, unit %d, group %d", alarm.Unit, alarm.Talkgroup)
 	}
-	if fix, ok := new(Locator).Add(w); ok {
+	if fix, ok := new(fixFinder).add(w); ok {
 		return "Motorola position " + fix.String()
 	}
 	switch {

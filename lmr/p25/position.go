@@ -23,8 +23,8 @@ type Fix struct {
 	Stale bool
 }
 
-// Located returns the event that reports the fix as the unit's.
-func (f Fix) Located(unit lmr.Unit) lmr.Located {
+// located returns the event that reports the fix as the unit's.
+func (f Fix) located(unit lmr.Unit) lmr.Located {
 	located := lmr.Located{Unit: unit, Position: f.Position}
 	if f.Stale {
 		located.Age = staleAge
@@ -55,13 +55,13 @@ func (f Fix) String() string {
 	return text
 }
 
-// Locator finds the positions in one talker's link control words. Its zero value is ready.
-type Locator struct {
+// fixFinder finds the positions in one talker's link control words. Its zero value is ready.
+type fixFinder struct {
 	harrisFirst LinkControl
 }
 
-// Add returns a fix when the word holds or completes a valid one.
-func (l *Locator) Add(word LinkControl) (Fix, bool) {
+// add returns a fix when the word holds or completes a valid one.
+func (l *fixFinder) add(word LinkControl) (Fix, bool) {
 	var fix Fix
 	switch {
 	case word.is(formatMotorolaPosition, makerMotorola):

@@ -197,7 +197,7 @@ func (r *Receiver) linkControl(word LinkControl) {
 		r.voiceUser(call)
 	} else if alarm, ok := word.Alarm(); ok {
 		r.options.Host.Report(alarm)
-	} else if fix, ok := c.locator.Add(word); ok {
+	} else if fix, ok := c.locator.add(word); ok {
 		c.fix = &fix
 	} else if word[0]&formatProtected != 0 && c.secrecy == unknown {
 		c.suspect()
@@ -250,7 +250,7 @@ func (r *Receiver) deliver(c *reception) {
 		return
 	}
 	if c.fix != nil && (talk.Unit != 0 || c.frames >= patience) {
-		r.options.Host.Report(c.fix.Located(talk.Unit))
+		r.options.Host.Report(c.fix.located(talk.Unit))
 		c.fix = nil
 	}
 	fresh := c.writer == nil

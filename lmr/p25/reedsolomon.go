@@ -5,8 +5,8 @@ import (
 	"math/bits"
 )
 
-// ErrParity means that a word has more errors than its code can correct.
-var ErrParity = errors.New("too many errors for the word's Reed-Solomon code")
+// errParity means that a word has more errors than its code can correct.
+var errParity = errors.New("too many errors for the word's Reed-Solomon code")
 
 const (
 	fieldOrder = 63 // the non-zero elements of GF(64)
@@ -85,7 +85,7 @@ func correct(word []byte, data int, erased uint64) error {
 	parity, erasures := len(word)-data, bits.OnesCount64(erased)
 	budget := parity - erasures - erasures/2
 	if budget < 0 {
-		return ErrParity
+		return errParity
 	}
 	syndromes := syndromesOf(word, parity)
 	if syndromes == (polynomial{}) {
@@ -98,11 +98,11 @@ func correct(word []byte, data int, erased uint64) error {
 		}
 	}
 	if degree := berlekampMassey(&locator, &syndromes, parity, erasures); 2*(degree-erasures) > budget {
-		return ErrParity
+		return errParity
 	}
 	forney(word, &locator, &syndromes, parity)
 	if syndromesOf(word, parity) != (polynomial{}) {
-		return ErrParity
+		return errParity
 	}
 	return nil
 }

@@ -56,11 +56,11 @@ func (b TSBK) sealed() TSBK {
 	return b
 }
 
-// Opcode says what the block is, given its direction.
-func (b TSBK) Opcode() uint8 { return b[0] & opcodeMask }
+// opcode says what the block is, given its direction.
+func (b TSBK) opcode() uint8 { return b[0] & opcodeMask }
 
 func (b TSBK) is(opcode uint8) bool {
-	return b[0]&protectedBlock == 0 && standardMaker(b[1]) && b.Opcode() == opcode
+	return b[0]&protectedBlock == 0 && standardMaker(b[1]) && b.opcode() == opcode
 }
 
 // Alarm reads a block that came from a radio as an emergency alarm or its cancel.
@@ -127,7 +127,7 @@ func (b TSBK) String() string {
 	alarm, ok := b.Alarm()
 	switch {
 	case !ok:
-		return fmt.Sprintf("TSBK opcode %#02x, %x", b.Opcode(), b[:])
+		return fmt.Sprintf("TSBK opcode %#02x, %x", b.opcode(), b[:])
 	case alarm.Cancel:
 		return fmt.Sprintf("alarm cancelled, unit %d, group %d", alarm.Unit, alarm.Talkgroup)
 	}

@@ -1,7 +1,6 @@
 package p25
 
 import (
-	"errors"
 	"fmt"
 
 	"crosspatch/media/voice"
@@ -15,12 +14,7 @@ const (
 	firstLinkControl = 3
 	firstSync        = 12
 
-	typeBase         = 0x61 // plus the frame's number, on the DFSI and V.24
-	strippedTypeBase = 0xC1 // the same for ISSI frames that carry nothing but speech
-
-	bareVoiceOctets = 14
-	statusMute      = 0x02
-	statusLost      = 0x01
+	typeBase = 0x61 // plus the frame's number, on the DFSI and V.24
 )
 
 // Voice is one frame of a superframe.
@@ -53,78 +47,7 @@ func FrameNumber(frameType byte) (int, bool) {
 func (v Voice) Type() byte { return byte(typeBase + v.Number) }
 
 // HasSignalling reports whether a frame of this number carries a piece of link control or encryption sync.
-func (v Voice) HasSignalling() bool { return (v.Number-1)%lduLength >= 2 && !v.endsLDU() }
-
-func (v Voice) endsLDU() bool { return v.Number%lduLength == 0 }
-
-// strippedOnISSI is true for all frames but those with encryption sync or low speed data.
-func (v Voice) strippedOnISSI() bool { return v.Number < firstSync && !v.endsLDU() }
-
-// voiceShape gives the number and block length that go with a frame type. The length is zero for an unknown type.
-func voiceShape(frameType byte) (number, octets int) {
-	if v := (Voice{Number: int(frameType) - strippedTypeBase}); v.Number >= 1 && v.strippedOnISSI() {
-		return v.Number, bareVoiceOctets
-	}
-	number, ok := FrameNumber(frameType)
-	switch v := (Voice{Number: number}); {
-	case !ok:
-		return 0, 0
-	case v.HasSignalling():
-		return number, bareVoiceOctets + 4
-	case v.endsLDU():
-		return number, bareVoiceOctets + 3
-	}
-	return number, bareVoiceOctets
-}
-
-// ParseVoice reads a voice block of the DFSI or the ISSI.
-func ParseVoice(block []byte) (Voice, error) {
-	if len(block) == 0 {
-		return Voice{}, errors.New("voice block is empty")
-	}
-	number, octets := voiceShape(block[0])
-	if octets == 0 {
-		return Voice{}, fmt.Errorf("voice block has unknown frame type %#02x", block[0])
-	}
-	if len(block) < octets {
-		return Voice{}, fmt.Errorf("voice block of type %#02x has %d octets, not %d", block[0], len(block), octets)
-	}
-	v := Voice{
-		Number:     number,
-		IMBE:       [voice.IMBEOctets]byte(block[1:]),
-		Errors:     block[12] >> 5,
-		Lost:       block[12]&(statusMute|statusLost) != 0,
-		Superframe: block[13] >> 2 & 3,
-	}
-	if v.HasSignalling() && octets > bareVoiceOctets {
-		v.Signalling = [pieceOctets]byte(block[bareVoiceOctets:])
-	}
-	return v, nil
-}
-
-// Block returns the frame as a voice block of the interface.
-func (v Voice) Block(on Interface) Block {
-	// This is short enough to be inlined, so that the data can stay on the caller's stack.
-	return Block{Type: BlockVoice, Data: v.fill(new([bareVoiceOctets + 4]byte), on)}
-}
-
-func (v Voice) fill(data *[bareVoiceOctets + 4]byte, on Interface) []byte {
-	frameType := v.Type()
-	if on == ISSI && v.strippedOnISSI() {
-		frameType = byte(strippedTypeBase + v.Number)
-	}
-	data[0] = frameType
-	copy(data[1:], v.IMBE[:])
-	data[12], data[13] = min(v.Errors, 7)<<5, v.Superframe&3<<2
-	if v.Lost {
-		data[12] |= statusLost
-	}
-	if v.HasSignalling() {
-		copy(data[bareVoiceOctets:], v.Signalling[:])
-	}
-	_, octets := voiceShape(frameType)
-	return data[:octets]
-}
+func (v Voice) HasSignalling() bool { return (v.Number-1)%lduLength >= 2 && v.Number%lduLength != 0 }
 
 // Frame returns the speech as the media bridge takes it.
 func (v Voice) Frame() voice.Frame {

@@ -146,9 +146,9 @@ func TestPositionsInFourHemispheres(t *testing.T) {
 }
 
 func locate(t *testing.T, words string) (fix Fix, ok bool) {
-	var locator Locator
+	var locator fixFinder
 	for word := range strings.SplitSeq(words, ",") {
-		fix, ok = locator.Add(LinkControl(unhex(t, word)))
+		fix, ok = locator.add(LinkControl(unhex(t, word)))
 	}
 	return fix, ok
 }
@@ -166,8 +166,8 @@ func TestWordsThatAreNoPosition(t *testing.T) {
 			t.Errorf("%s gives %v", name, fix)
 		}
 	}
-	if fix, ok := locate(t, "069001 38e904 b52418"); !ok || fix.Located(7).Age == 0 {
-		t.Errorf("a stale fix is reported as %+v", fix.Located(7))
+	if fix, ok := locate(t, "069001 38e904 b52418"); !ok || fix.located(7).Age == 0 {
+		t.Errorf("a stale fix is reported as %+v", fix.located(7))
 	}
 }
 
@@ -218,7 +218,7 @@ func FuzzWords(f *testing.F) {
 		var symbols HeaderSymbols
 		copy(symbols[:], data)
 		word := LinkControl(symbols[:])
-		if fix, ok := new(Locator).Add(word); word.String() == "" || ok && !fix.Position.Valid() {
+		if fix, ok := new(fixFinder).add(word); word.String() == "" || ok && !fix.Position.Valid() {
 			t.Errorf("%x gives the position %v", word[:], fix)
 		}
 		if block, err := ParseTSBK(data); err == nil && block.String() == "" {

@@ -3,21 +3,21 @@ package tetra
 import (
 	"fmt"
 	"strings"
+
+	"crosspatch/internal/reading"
 )
 
-// NewDescriber returns a function that takes the octets of one direction of a PEI link. It gives emit one readable
-// line for each message, or the reason why it cannot be read.
-func NewDescriber(emit func(text string, err error)) (write func([]byte)) {
+func (*settings) ReadStream(emit reading.Emit) (write func([]byte)) {
 	d := &decoder{emit: func(line string, message any, err error) {
 		line = strings.ReplaceAll(line, "\r\n", " ")
 		if data, ok := strings.CutSuffix(line, "\x1a"); ok {
-			emit("message data "+data, nil)
+			emit.Text("message data " + data)
 		} else if err != nil {
-			emit("", fmt.Errorf("%w: %.80q", err, line))
+			emit.Fault(fmt.Errorf("%w: %.80q", err, line))
 		} else if meaning := describe(message); meaning != "" {
-			emit(meaning+"  ["+line+"]", nil)
+			emit.Text(meaning + "  [" + line + "]")
 		} else {
-			emit(line, nil)
+			emit.Text(line)
 		}
 	}}
 	return d.write

@@ -95,8 +95,8 @@ func (s *settings) Check() []lmr.Problem {
 // Capabilities has no Revoke: the network decides who talks, and a terminal cannot stop another radio.
 func (s *settings) Capabilities() lmr.Capabilities {
 	return lmr.Capabilities{
-		Codec: voice.PCM, TalkerID: true, Alarm: true, Announce: true, Location: true,
-		Private: true, PrivateSignalling: true, Grants: true,
+		Codec: voice.PCM, Announce: true, Location: true,
+		Private: true, PrivateSignalling: true,
 	}
 }
 

@@ -4,21 +4,12 @@ import (
 	"bytes"
 	"fmt"
 
+	"crosspatch/internal/reading"
 	"crosspatch/lmr/p25"
 )
 
-// Describe gives one readable line for a record, which may be bare, in a DVM-V24 frame or in an HDLC frame, and for
-// the other HDLC frames.
-func Describe(data []byte) (string, error) {
-	data, isRecord := unwrap(data)
-	if !isRecord {
-		return describeHDLC(data), nil
-	}
-	r, err := parseRecord(data)
-	if err != nil {
-		return "", err
-	}
-	return r.String(), nil
+func (*settings) ReadStream(emit reading.Emit) (write func([]byte)) {
+	return (&describer{emit: emit}).write
 }
 
 // unwrap returns the record in a frame, or else an HDLC frame that holds none.
@@ -43,17 +34,15 @@ type framing uint8
 
 const (
 	framingUnknown framing = iota
-	// framingWhole is one frame to each Write, as in a log that a program has already split.
+	// framingWhole is one frame to each write, as in a log that a program has already split.
 	framingWhole
 	framingBoard
 	framingHDLC
 )
 
-// Describer reads one direction of a link. The first frame shows which adapter it is.
-type Describer struct {
-	// Emit gets each frame, and each fault.
-	Emit func(p25.Reading, error)
-
+// describer reads one direction of a link. The first frame shows which adapter it is.
+type describer struct {
+	emit    reading.Emit
 	framing framing
 	board   boardSplitter
 	hdlc    hdlcSplitter
@@ -61,8 +50,7 @@ type Describer struct {
 	halfway bool
 }
 
-// Write takes the link's next octets.
-func (d *Describer) Write(data []byte) {
+func (d *describer) write(data []byte) {
 	if d.framing == framingWhole || d.framing == framingUnknown && isWholeFrame(data) {
 		d.framing = framingWhole
 		d.frame(data)
@@ -71,7 +59,7 @@ func (d *Describer) Write(data []byte) {
 	junk := func(of framing) func([]byte) {
 		return func(junk []byte) {
 			if d.framing == of {
-				d.Emit(p25.Reading{}, fmt.Errorf("octets that make no good frame: %.32x", junk))
+				d.emit.Fault(fmt.Errorf("octets that make no good frame: %.32x", junk))
 			}
 		}
 	}
@@ -103,7 +91,7 @@ func isWholeFrame(data []byte) bool {
 	return len(r) <= longest+fcsLength
 }
 
-func (d *Describer) boardFrame(frame []byte) {
+func (d *describer) boardFrame(frame []byte) {
 	command, payload := frame[0], frame[1:]
 	if command == commandRecord || command == commandStatus {
 		d.framing = framingBoard
@@ -126,35 +114,35 @@ func (d *Describer) boardFrame(frame []byte) {
 		name := named(command, map[byte]string{commandAck: "ack", commandNak: "nak"})
 		text = fmt.Sprintf("board %s %x", name, payload)
 	}
-	d.Emit(p25.Reading{Text: text}, nil)
+	d.emit.Text(text)
 }
 
-func (d *Describer) frame(data []byte) {
+func (d *describer) frame(data []byte) {
 	if data, isRecord := unwrap(data); isRecord {
 		d.record(data)
 	} else {
-		d.Emit(p25.Reading{Text: describeHDLC(data)}, nil)
+		d.emit.Text(describeHDLC(data))
 	}
 }
 
-func (d *Describer) record(data []byte) {
+func (d *describer) record(data []byte) {
 	r, err := parseRecord(data)
 	if err != nil {
-		d.Emit(p25.Reading{}, err)
+		d.emit.Fault(err)
 		return
 	}
-	reading := p25.Reading{Text: r.String(), Ends: r.endsVoice()}
+	message := reading.Message{Text: r.String(), Ends: r.endsVoice()}
 	switch v, isVoice := r.voice(); {
 	case isVoice:
-		reading = p25.Reading{Voice: []p25.Voice{v}}
+		message = reading.Message{Voice: []p25.Voice{v}}
 	case r[0] == typeHeaderFirst:
 		copy(d.header[:], r.headerHalf())
 	case r[0] == typeHeaderSecond && d.halfway:
 		copy(d.header[p25.HeaderHalf:], r.headerHalf())
 		if header, err := p25.DecodeHeader(d.header); err == nil {
-			reading.Text = header.String()
+			message.Text = header.String()
 		}
 	}
 	d.halfway = r[0] == typeHeaderFirst
-	d.Emit(reading, nil)
+	d.emit(message, nil)
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"crosspatch/internal/reading"
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/quantar"
 	"crosspatch/internal/testenv"
@@ -214,15 +215,26 @@ func TestSingleRecords(t *testing.T) {
 		var got []string
 		for _, octet := range append([]byte{0x07, 0x7E, 0xFD, 0x7D}, stuff(frame)...) {
 			splitter.feed([]byte{octet}, func(frame []byte) {
-				text, err := Describe(frame)
+				message, err := readFrame(frame)
 				must(t, err)
-				got = append(got, text)
+				got = append(got, message)
 			}, func([]byte) {})
 		}
 		if !slices.Equal(got, []string{want}) {
 			t.Errorf("%s reads %q, want %q", sample.Hex, got, want)
 		}
 	}
+}
+
+// readFrame returns what the decode command makes of one whole frame.
+func readFrame(frame []byte) (text string, err error) {
+	d := describer{emit: func(message reading.Message, fault error) {
+		if text, err = message.Text, fault; len(message.Voice) > 0 {
+			text = message.Voice[0].String()
+		}
+	}}
+	d.frame(frame)
+	return text, err
 }
 
 func TestCallsFromDVMHost(t *testing.T) {
@@ -355,7 +367,7 @@ func FuzzRecord(f *testing.F) {
 	f.Add(unhex(f, "64 00 00 84 00 04 0c fd 7b fb 7d f2 7b 3d 9e 44 02"))
 	f.Add(unhex(f, "74 02 02 0c 0e 00 00 00 00 4f 00 00 00 00 00 00 03 33 00 00 03"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if line, err := Describe(data); (err == nil) == (line == "") {
+		if line, err := readFrame(data); (err == nil) == (line == "") {
 			t.Errorf("described as %q with error %v", line, err)
 		}
 		d, _ := offline(t, adapterBoard)

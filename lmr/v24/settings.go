@@ -88,7 +88,7 @@ func (s *settings) Check() []lmr.Problem {
 
 func (s *settings) Capabilities() lmr.Capabilities {
 	return lmr.Capabilities{
-		Codec: voice.IMBE, TalkerID: true, Alarm: true, Acknowledge: true, Location: true, Private: true,
+		Codec: voice.IMBE, Acknowledge: true, Location: true, Private: true,
 	}
 }
 

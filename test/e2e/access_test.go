@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/cable"
 	"crosspatch/internal/sim/server"
@@ -53,13 +54,13 @@ func TestNoSocketTakesAStrangersPackets(t *testing.T) {
 	got(s.rescue.phone().Call(soon(t))).orFail(t)
 
 	alarm := p25.AlarmTSBK(lmr.Alarm{Unit: 197, Talkgroup: 820})
-	speech := station.Call{Unit: 197, Talkgroup: 820, Frames: air.Silence(1)}.Voice()[0].Block(p25.DFSI)
+	speech := p25rtp.VoiceBlock(station.Call{Unit: 197, Talkgroup: 820, Frames: air.Silence(1)}.Voice()[0], p25rtp.DFSI)
 	rtp := func(payloadType byte) []byte { return []byte{0x80, payloadType, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1} }
 	usrp := append([]byte("USRP"), make([]byte, 28+320)...)
 	usrp[15] = 1 // keyed
 	packets := [][]byte{
 		append([]byte{3, 1, 1}, alarm[:]...),
-		p25.AppendPayload(rtp(p25.PayloadType), p25.DFSI, speech),
+		p25rtp.AppendPayload(rtp(p25rtp.PayloadType), p25rtp.DFSI, speech),
 		usrp,
 		append(append(rtp(97), 0xf0, 0x14), make([]byte, 32)...),
 		floor.Message{Type: floor.Request, Priority: 5}.Marshal(),

@@ -2,8 +2,6 @@ package e2e
 
 import (
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 
@@ -161,34 +159,7 @@ func expectSyllables(t *testing.T, pcm []int16, count int) {
 }
 
 // toIMBE encodes speech as a radio would send it.
-func toIMBE(t testing.TB, pcm []int16) []air.IMBE {
-	t.Helper()
-	wav, imbe := filepath.Join(t.TempDir(), "in.wav"), filepath.Join(t.TempDir(), "out.imbe")
-	must(t, media.WriteWAV(wav, pcm, 8000))
-	must(t, media.Transcode(wav, imbe, media.TranscodeOptions{}))
-	var frames []air.IMBE
-	for frame := range slices.Chunk(got(os.ReadFile(imbe)).orFail(t), voice.IMBEOctets) {
-		frames = append(frames, air.IMBE(frame))
-	}
-	return frames
-}
+func toIMBE(_ testing.TB, pcm []int16) []air.IMBE { return media.EncodeIMBE(pcm) }
 
 // fromAir decodes what a station transmitted.
-func fromAir(t testing.TB, frames []voice.Frame) []int16 {
-	t.Helper()
-	var octets []byte
-	var pcm []int16
-	for _, frame := range frames {
-		if frame.Codec == voice.PCM {
-			pcm = append(pcm, frame.PCM[:]...)
-		} else {
-			octets = append(octets, frame.IMBE[:]...)
-		}
-	}
-	if len(octets) == 0 {
-		return pcm
-	}
-	path := filepath.Join(t.TempDir(), "air.imbe")
-	must(t, os.WriteFile(path, octets, 0o600))
-	return got(media.ReadSpeech(path)).orFail(t)
-}
+func fromAir(_ testing.TB, frames []voice.Frame) []int16 { return media.DecodeFrames(frames) }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
@@ -70,7 +71,7 @@ func (c *Call) send(p Packet) {
 		types, blocks = append(types, blockType), append(blocks, word)
 	}
 	for _, frame := range p.Voice {
-		types, blocks = append(types, 0), append(blocks, frame.Block(p25.ISSI).Data)
+		types, blocks = append(types, 0), append(blocks, p25rtp.VoiceBlock(frame, p25rtp.ISSI).Data)
 	}
 	data := binary.BigEndian.AppendUint16([]byte{0x80, 100}, c.sequence)
 	data = binary.BigEndian.AppendUint32(data, uint32(c.sequence))
@@ -100,7 +101,7 @@ func parsePacket(data []byte) (p Packet, err error) {
 		case 11:
 			p.Unit = lmr.Unit(binary.BigEndian.Uint32(block[4:]) >> 8)
 		case 0:
-			frame, err := p25.ParseVoice(block)
+			frame, err := p25rtp.ParseVoice(block)
 			if err != nil {
 				return p, err
 			}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
@@ -16,8 +17,8 @@ import (
 var errNoHost = errors.New("no gateway is connected to the simulated station")
 
 var (
-	startBlock = p25.Block{Type: p25.BlockStart, Data: []byte{p25.DefaultNAC >> 4, p25.DefaultNAC & 15 << 4, 0}}
-	endBlock   = p25.Block{Type: p25.BlockEnd}
+	startBlock = p25rtp.Block{Type: p25rtp.BlockStart, Data: []byte{p25.DefaultNAC >> 4, p25.DefaultNAC & 15 << 4, 0}}
+	endBlock   = p25rtp.Block{Type: p25rtp.BlockEnd}
 )
 
 // Talk plays a radio's call to the gateway, once one is connected, and returns when it is over.
@@ -31,14 +32,14 @@ func (s *Station) Talk(ctx context.Context, call Call) error {
 		second := slices.Concat([]byte{0x61}, symbols[p25.HeaderHalf:], status)
 		err := errors.Join(
 			s.Send(startBlock),
-			s.Send(p25.Block{Type: p25.BlockHeader1, Data: first}),
-			s.Send(p25.Block{Type: p25.BlockHeader2, Data: second}),
+			s.Send(p25rtp.Block{Type: p25rtp.BlockHeader1, Data: first}),
+			s.Send(p25rtp.Block{Type: p25rtp.BlockHeader2, Data: second}),
 		)
 		if err != nil {
 			return err
 		}
 	}
-	err := call.Play(ctx, func(frame p25.Voice) error { return s.Send(frame.Block(p25.DFSI)) })
+	err := call.Play(ctx, func(frame p25.Voice) error { return s.Send(p25rtp.VoiceBlock(frame, p25rtp.DFSI)) })
 	if call.NoEnd {
 		return err
 	}
@@ -59,7 +60,7 @@ func (s *Station) TalkAnalogue(ctx context.Context, pcm []int16) error {
 		copy(frame[:], samples)
 		audio := make([]byte, voice.Samples)
 		g711.EncodeMuLaw(audio, frame[:])
-		err, due = s.Send(p25.Block{Type: p25.BlockPCMU, Data: audio}), due.Add(voice.FrameTime)
+		err, due = s.Send(p25rtp.Block{Type: p25rtp.BlockPCMU, Data: audio}), due.Add(voice.FrameTime)
 	}
 	return errors.Join(err, s.Send(endBlock))
 }
@@ -86,25 +87,25 @@ func (s *Station) SendAlarm(alarm lmr.Alarm) error {
 }
 
 // Send sends any blocks in one RTP packet.
-func (s *Station) Send(blocks ...p25.Block) error {
+func (s *Station) Send(blocks ...p25rtp.Block) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.sendLocked(blocks...)
 }
 
-func (s *Station) sendLocked(blocks ...p25.Block) error {
-	s.header.Version, s.header.PayloadType = 2, p25.PayloadType
+func (s *Station) sendLocked(blocks ...p25rtp.Block) error {
+	s.header.Version, s.header.PayloadType = 2, p25rtp.PayloadType
 	s.header.SequenceNumber++
 	header, err := s.header.Marshal()
 	if err != nil {
 		return err
 	}
 	for _, block := range blocks {
-		if block.Type == p25.BlockVoice || block.Type == p25.BlockPCMU {
+		if block.Type == p25rtp.BlockVoice || block.Type == p25rtp.BlockPCMU {
 			s.header.Timestamp += voice.Samples
 		}
 	}
-	return s.write(p25.AppendPayload(header, p25.DFSI, blocks...))
+	return s.write(p25rtp.AppendPayload(header, p25rtp.DFSI, blocks...))
 }
 
 func (s *Station) write(datagram []byte) error {

@@ -13,8 +13,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
-	"crosspatch/lmr/p25"
 )
 
 // Packet is one RTP packet to replay. It has no address: it only ever goes to the connected gateway.
@@ -53,7 +53,7 @@ func ReadCapture(path string) ([]Packet, error) {
 		captured := gopacket.NewPacket(data, reader.LinkType(), gopacket.Lazy)
 		udp, ok := captured.TransportLayer().(*layers.UDP)
 		var packet rtp.Packet
-		if !ok || packet.Unmarshal(udp.Payload) != nil || packet.PayloadType != p25.PayloadType {
+		if !ok || packet.Unmarshal(udp.Payload) != nil || packet.PayloadType != p25rtp.PayloadType {
 			continue
 		}
 		key := [2]gopacket.Flow{captured.NetworkLayer().NetworkFlow(), udp.TransportFlow()}

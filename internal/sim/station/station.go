@@ -14,6 +14,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
 	"crosspatch/lmr/p25"
 	"crosspatch/media/g711"
@@ -206,18 +207,18 @@ func (s *Station) receiveVoice(datagram []byte, from netip.AddrPort) {
 	if from != s.hostRTP || packet.Unmarshal(datagram) != nil {
 		return
 	}
-	blocks, _ := p25.ParsePayload(packet.Payload, p25.DFSI)
-	blocks = slices.DeleteFunc(blocks, func(b p25.Block) bool { return b.Type == p25.BlockKeyAcknowledge })
+	blocks, _ := p25rtp.ParsePayload(packet.Payload, p25rtp.DFSI)
+	blocks = slices.DeleteFunc(blocks, func(b p25rtp.Block) bool { return b.Type == p25rtp.BlockKeyAcknowledge })
 	onAir := s.keyed
 	for _, block := range blocks {
 		s.lastVoice = time.Now()
 		switch block.Type {
-		case p25.BlockStart:
+		case p25rtp.BlockStart:
 			s.key()
-		case p25.BlockEnd:
+		case p25rtp.BlockEnd:
 			s.keyed = false
 			s.log.Unkey(true)
-		case p25.BlockVoice, p25.BlockPCMU:
+		case p25rtp.BlockVoice, p25rtp.BlockPCMU:
 			s.transmit(block)
 		}
 	}
@@ -231,20 +232,20 @@ func (s *Station) key() {
 		s.keyed, s.readyAt = true, time.Now().Add(s.options.KeyDelay)
 	}
 	if !s.options.NoKeyAcknowledge && !time.Now().Before(s.readyAt) {
-		_ = s.sendLocked(p25.Block{Type: p25.BlockKeyAcknowledge})
+		_ = s.sendLocked(p25rtp.Block{Type: p25rtp.BlockKeyAcknowledge})
 	}
 }
 
-func (s *Station) transmit(block p25.Block) {
+func (s *Station) transmit(block p25rtp.Block) {
 	if time.Now().Before(s.readyAt) {
 		s.log.Clip()
 		return
 	}
 	frame := voice.Frame{Codec: voice.PCM}
-	if block.Type == p25.BlockPCMU && len(block.Data) == voice.Samples {
+	if block.Type == p25rtp.BlockPCMU && len(block.Data) == voice.Samples {
 		g711.DecodeMuLaw(frame.PCM[:], block.Data)
 		s.log.Analogue(frame)
-	} else if v, err := p25.ParseVoice(block.Data); err == nil {
+	} else if v, err := p25rtp.ParseVoice(block.Data); err == nil {
 		frame = v.Frame()
 		s.log.Voice(v)
 	} else {

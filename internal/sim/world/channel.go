@@ -131,9 +131,9 @@ func (ch *channel) transmit(command lmr.Transmit, speech *playback) {
 		case !slices.Contains(ch.keyed, t):
 		case !ch.up:
 			ch.unkey(t, lmr.LinkDown)
-		case ch.Grants && ch.storming && ch.chance(0.1):
+		case ch.Revoke && ch.storming && ch.chance(0.1):
 			ch.unkey(t, lmr.Refused)
-		case ch.Grants:
+		case ch.Revoke:
 			ch.report(lmr.Transmitting{ID: t.ID})
 		case ch.echoes:
 			t.echo = ch.receive(lmr.Talk{Unit: pick(ch.world, 0, t.Unit), Talkgroup: t.Talkgroup, Emergency: t.Emergency})

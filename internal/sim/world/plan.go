@@ -135,8 +135,8 @@ func (w *world) guestSettings() iwf.Settings {
 func (g *gateway) addChannel(name string, trunked bool, units ...lmr.Unit) {
 	w := g.world
 	ch := &channel{world: w, gateway: g, name: name, echoes: !trunked && w.chance(0.5), Capabilities: lmr.Capabilities{
-		TalkerID: true, Alarm: true, Location: true, Acknowledge: w.chance(0.8), Announce: w.chance(0.3),
-		Trunked: trunked, Revoke: trunked, Grants: trunked,
+		Location: true, Acknowledge: w.chance(0.8), Announce: w.chance(0.3),
+		Trunked: trunked, Revoke: trunked,
 	}}
 	g.channels = append(g.channels, ch)
 	for _, unit := range units {

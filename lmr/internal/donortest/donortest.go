@@ -66,7 +66,7 @@ func Start(t *testing.T, protocol lmr.Protocol, keys string, args ...any) Gatewa
 	host := p25test.NewHost(t)
 	log := slog.New(slog.NewTextHandler(t.Output(), nil))
 	driver, err := channel.Settings.Open(
-		lmr.Channel{Name: "radio", Host: host, Log: log, TransmitLimit: channel.TransmitLimit},
+		lmr.Channel{Host: host, Log: log, TransmitLimit: channel.TransmitLimit},
 	)
 	if err != nil {
 		t.Fatal(err)

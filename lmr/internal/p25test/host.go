@@ -59,7 +59,7 @@ func (h *Host) Run(settings lmr.Settings, transmitLimit time.Duration) (driver l
 	if problems := settings.Check(); len(problems) > 0 {
 		h.t.Fatalf("settings: %+v", problems)
 	}
-	driver, err := settings.Open(lmr.Channel{Name: "test", Host: h, TransmitLimit: transmitLimit})
+	driver, err := settings.Open(lmr.Channel{Host: h, TransmitLimit: transmitLimit})
 	if err != nil {
 		h.t.Fatal(err)
 	}

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/p25test"
@@ -92,7 +93,7 @@ func TestEncryptedSpeechIsRepeatedButNotHeard(t *testing.T) {
 	header.Data[headerAlgorithm] = 0x84
 	end.Receive(
 		end.next(
-			Packet{Kind: Progress, TSN: 2, Options: bit, Word: &ControlWord{Unit: 197}, Blocks: []p25.Block{header}},
+			Packet{Kind: Progress, TSN: 2, Options: bit, Word: &ControlWord{Unit: 197}, Blocks: []p25rtp.Block{header}},
 		),
 	)
 	b.decide(lmr.Grant)

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/p25test"
 	"crosspatch/lmr/p25"
@@ -110,7 +111,8 @@ func (e *farEnd) next(p Packet) Packet {
 		if e.framers[p.TSN] == nil {
 			e.framers[p.TSN] = p25.NewFramer(p25.LinkControl{})
 		}
-		p.Blocks = []p25.Block{e.framers[p.TSN].Next([11]byte{p.TSN, byte(p.Sequence)}).Block(p25.ISSI)}
+		frame := e.framers[p.TSN].Next([11]byte{p.TSN, byte(p.Sequence)})
+		p.Blocks = []p25rtp.Block{p25rtp.VoiceBlock(frame, p25rtp.ISSI)}
 	}
 	return p
 }

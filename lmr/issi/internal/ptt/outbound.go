@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
 )
@@ -24,7 +25,7 @@ type outbound struct {
 	options p25.ServiceOptions
 	streams []*stream
 	// backlog holds the spurt so far, until that is too long to be worth catching up with.
-	backlog [][]p25.Block
+	backlog [][]p25rtp.Block
 	tooLong bool
 	limit   alarm
 }
@@ -37,7 +38,7 @@ type stream struct {
 	repeat, beat alarm
 }
 
-func (o *outbound) packet(s *stream, kind Kind, blocks []p25.Block) Packet {
+func (o *outbound) packet(s *stream, kind Kind, blocks []p25rtp.Block) Packet {
 	p := Packet{Kind: kind, TSN: s.tsn, Options: o.options, Blocks: blocks}
 	if kind == Request || kind == Start || kind == Progress {
 		p.Word = &o.word
@@ -88,7 +89,7 @@ func (c *Call) sendStart(o *outbound, s *stream, count int) {
 	}
 }
 
-func (c *Call) speak(blocks []p25.Block) {
+func (c *Call) speak(blocks []p25rtp.Block) {
 	o := c.out
 	if o.tooLong = o.tooLong || len(o.backlog) >= maxBacklog; o.tooLong {
 		o.backlog = nil

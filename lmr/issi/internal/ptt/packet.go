@@ -8,6 +8,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
 )
@@ -81,7 +82,7 @@ type Packet struct {
 	// Console says that Word came from a console's control word.
 	Console bool
 	// Blocks holds the header word, voice and makers' blocks. They share the datagram's memory.
-	Blocks []p25.Block
+	Blocks []p25rtp.Block
 }
 
 // Parse reads a datagram.
@@ -93,7 +94,7 @@ func Parse(datagram []byte) (Packet, error) {
 	if carrier.Version != 2 {
 		return Packet{}, fmt.Errorf("RTP version %d is not 2", carrier.Version)
 	}
-	blocks, err := p25.ParsePayload(carrier.Payload, p25.ISSI)
+	blocks, err := p25rtp.ParsePayload(carrier.Payload, p25rtp.ISSI)
 	if err != nil {
 		return Packet{}, err
 	}
@@ -101,19 +102,19 @@ func Parse(datagram []byte) (Packet, error) {
 	for _, block := range blocks {
 		data := block.Data
 		switch block.Type {
-		case p25.BlockPacketType:
+		case p25rtp.BlockPacketType:
 			if len(data) < 4 {
 				return Packet{}, fmt.Errorf("the packet type block has %d octets, not 4", len(data))
 			}
 			p.Muted, p.Kind, p.Options = data[0]&0x80 != 0, Kind(data[0]&0x7F), p25.ServiceOptions(data[1])
 			p.TSN, p.Losing, p.Interval, typed = data[2]>>1, data[2]&1 != 0, data[3], true
-		case p25.BlockControlWord, p25.BlockConsoleWord:
+		case p25rtp.BlockControlWord, p25rtp.BlockConsoleWord:
 			if len(data) < controlWordOctets {
 				return Packet{}, fmt.Errorf("the control word has %d octets, not %d", len(data), controlWordOctets)
 			}
 			network, rest := binary.BigEndian.Uint32(data), binary.BigEndian.Uint32(data[4:])
 			p.Word = &ControlWord{Network{network >> 12, uint16(network & 0xFFF)}, lmr.Unit(rest >> 8), uint8(rest)}
-			p.Console = block.Type == p25.BlockConsoleWord
+			p.Console = block.Type == p25rtp.BlockConsoleWord
 		default:
 			p.Blocks = append(p.Blocks, block)
 		}
@@ -125,8 +126,8 @@ func Parse(datagram []byte) (Packet, error) {
 }
 
 // ReadHeaderWord reports whether a block is a header word, and whether that names a cipher.
-func ReadHeaderWord(block p25.Block) (encrypted, ok bool) {
-	ok = block.Type == p25.BlockISSIHeader && len(block.Data) == headerWordOctets
+func ReadHeaderWord(block p25rtp.Block) (encrypted, ok bool) {
+	ok = block.Type == p25rtp.BlockISSIHeader && len(block.Data) == headerWordOctets
 	return ok && p25.Algorithm(block.Data[headerAlgorithm]) != p25.Clear, ok
 }
 
@@ -138,28 +139,28 @@ func (p Packet) marshal(header rtp.Header) []byte {
 	if p.Losing {
 		tsn |= 1
 	}
-	blocks := []p25.Block{{Type: p25.BlockPacketType, Data: []byte{kind, byte(p.Options), tsn, p.Interval}}}
+	blocks := []p25rtp.Block{{Type: p25rtp.BlockPacketType, Data: []byte{kind, byte(p.Options), tsn, p.Interval}}}
 	if w := p.Word; w != nil {
 		word := binary.BigEndian.AppendUint32(nil, w.WACN<<12|uint32(w.System))
 		word = binary.BigEndian.AppendUint32(word, uint32(w.Unit)<<8|uint32(w.Priority))
-		blocks = append(blocks, p25.Block{Type: p25.BlockControlWord, Data: word})
+		blocks = append(blocks, p25rtp.Block{Type: p25rtp.BlockControlWord, Data: word})
 	}
 	header.Version, header.SequenceNumber = 2, p.Sequence
 	datagram, _ := header.Marshal() // It fails only for extensions, and there are none.
-	return p25.AppendPayload(datagram, p25.ISSI, append(blocks, p.Blocks...)...)
+	return p25rtp.AppendPayload(datagram, p25rtp.ISSI, append(blocks, p.Blocks...)...)
 }
 
 // clearHeader is the header word of a call without encryption. Its NID is the one that lab equipment sends.
-func clearHeader(talkgroup lmr.Talkgroup) p25.Block {
+func clearHeader(talkgroup lmr.Talkgroup) p25rtp.Block {
 	word := make([]byte, headerWordOctets)
 	word[headerAlgorithm] = byte(p25.Clear)
 	binary.BigEndian.PutUint16(word[13:], uint16(talkgroup))
 	binary.BigEndian.PutUint16(word[15:], 0xF7E0)
-	return p25.Block{Type: p25.BlockISSIHeader, Data: word}
+	return p25rtp.Block{Type: p25rtp.BlockISSIHeader, Data: word}
 }
 
 // linkControl reads the voice user word that one maker sends in a block of its own.
-func linkControl(block p25.Block) (p25.Call, bool) {
+func linkControl(block p25rtp.Block) (p25.Call, bool) {
 	var word p25.LinkControl
 	if !block.Type.IsMakers() || len(block.Data) != 2+len(word) || block.Data[0] != linkControlMaker {
 		return p25.Call{}, false
@@ -185,7 +186,7 @@ func (p Packet) String() string {
 	add(p.Losing, "losing")
 	frames := 0
 	for _, block := range p.Blocks {
-		if block.Type == p25.BlockVoice {
+		if block.Type == p25rtp.BlockVoice {
 			frames++
 		} else {
 			add(true, "%v", block.Type)

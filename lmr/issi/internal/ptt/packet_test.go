@@ -8,9 +8,9 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
-	"crosspatch/lmr/p25"
 )
 
 // Real equipment's packets, made again from their meaning. The S bit is left out: it follows no rule.
@@ -24,7 +24,7 @@ func TestPacketsMatchTheLabCaptures(t *testing.T) {
 		{4, Packet{Kind: HeartbeatQuery, Interval: 30}},
 		{6, Packet{Kind: Request, Options: 4, TSN: 2, Word: word}},
 		{7, Packet{Kind: Grant, TSN: 2, Losing: true}},
-		{8, Packet{Kind: Progress, Options: 4, TSN: 2, Word: word, Blocks: []p25.Block{clearHeader(819)}}},
+		{8, Packet{Kind: Progress, Options: 4, TSN: 2, Word: word, Blocks: []p25rtp.Block{clearHeader(819)}}},
 		{len(datagrams) - 1, Packet{Kind: End, Options: 4, TSN: 2}},
 	} {
 		want := datagrams[c.index].Payload

@@ -1,6 +1,7 @@
 package ptt
 
 import (
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
 	"crosspatch/media/voice"
@@ -24,7 +25,7 @@ type speech struct {
 	sync   p25.Codeword
 	pieces int
 	// backlog holds the blocks that came before the grant.
-	backlog [][]p25.Block
+	backlog [][]p25rtp.Block
 }
 
 func (t *talker) isEncrypted() bool { return t.options.Encrypted() || t.speech.cipher }
@@ -33,11 +34,11 @@ func (t *talker) isEncrypted() bool { return t.options.Encrypted() || t.speech.c
 func (t *talker) takeBlocks(p Packet) {
 	c, s := t.leg.call, &t.speech
 	var frames []p25.Voice
-	var relayed []p25.Block
+	var relayed []p25rtp.Block
 	for _, block := range p.Blocks {
 		switch encrypted, isHeader := ReadHeaderWord(block); {
-		case block.Type == p25.BlockVoice:
-			frame, err := p25.ParseVoice(block.Data)
+		case block.Type == p25rtp.BlockVoice:
+			frame, err := p25rtp.ParseVoice(block.Data)
 			if err != nil {
 				c.Host.Count(lmr.BadFrame)
 				continue

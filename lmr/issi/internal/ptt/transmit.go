@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/p25rtp"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
 	"crosspatch/media/voice"
@@ -158,7 +159,7 @@ func (c *Call) Speak(frame *voice.Frame) {
 	} else {
 		next = tx.framer.Next(frame.IMBE)
 	}
-	blocks := []p25.Block{next.Block(p25.ISSI)}
+	blocks := []p25rtp.Block{p25rtp.VoiceBlock(next, p25rtp.ISSI)}
 	if next.Number == 1 {
 		blocks = slices.Insert(blocks, 0, clearHeader(c.Talkgroup))
 	}

@@ -1,17 +1,29 @@
-package p25
+package p25rtp
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/netip"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"crosspatch/internal/testenv"
+	"crosspatch/lmr/p25"
 )
 
 const rtpHeader = 12
+
+func unhex(t testing.TB, text string) []byte {
+	t.Helper()
+	data, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
 
 func isVoiceService(d testenv.Datagram) bool {
 	return len(d.Payload) > rtpHeader && d.Payload[0] == 0x80 && d.Payload[1]&0x7F == PayloadType
@@ -56,7 +68,7 @@ func checkPayload(t *testing.T, payload []byte, on Interface) (frames int) {
 		if err != nil {
 			t.Fatalf("%x: %v", block.Data, err)
 		}
-		if ours := v.Block(on).Data; len(ours) != len(block.Data) || !bytes.Equal(ours[:12], block.Data[:12]) {
+		if ours := VoiceBlock(v, on).Data; len(ours) != len(block.Data) || !bytes.Equal(ours[:12], block.Data[:12]) {
 			t.Fatalf("%x is written back as %x", block.Data, ours)
 		}
 	}
@@ -64,7 +76,7 @@ func checkPayload(t *testing.T, payload []byte, on Interface) (frames int) {
 }
 
 func TestEncryptionSyncFromRealEquipmentIsCorrected(t *testing.T) {
-	words := map[netip.AddrPort]*Codeword{}
+	words := map[netip.AddrPort]*p25.Codeword{}
 	decoded, repaired := 0, 0
 	for _, d := range testenv.Datagrams(t, testenv.Shared(t, "data", "p25", "issi-lab", "azgate1.pcap")) {
 		if !isVoiceService(d) {
@@ -77,13 +89,13 @@ func TestEncryptionSyncFromRealEquipmentIsCorrected(t *testing.T) {
 				continue
 			}
 			if v.Number == firstSync {
-				words[d.From] = new(Codeword)
+				words[d.From] = new(p25.Codeword)
 			}
 			word := words[d.From]
-			if copy(word[(v.Number-firstSync)*pieceOctets:], v.Signalling[:]); v.Number != firstSync+wordPieces-1 {
+			if copy(word[(v.Number-firstSync)*len(v.Signalling):], v.Signalling[:]); v.Number != p25.SuperframeLength-1 {
 				continue
 			}
-			sync, err := DecodeEncryptionSync(*word)
+			sync, err := p25.DecodeEncryptionSync(*word)
 			if err != nil || sync.Encrypted() {
 				t.Errorf("%x is %v, %v", word[:], sync, err)
 			}
@@ -140,7 +152,7 @@ func FuzzPayload(f *testing.F) {
 		for _, block := range blocks {
 			octets += len(block.Data)
 			if v, err := ParseVoice(block.Data); err == nil {
-				if again, err := ParseVoice(v.Block(DFSI).Data); err != nil || again != v {
+				if again, err := ParseVoice(VoiceBlock(v, DFSI).Data); err != nil || again != v {
 					t.Errorf("%v comes back as %v, %v", block, again, err)
 				}
 			}

@@ -1,4 +1,5 @@
-package p25
+// Package p25rtp reads and writes the RTP payload that the DFSI and the ISSI share: a list of typed blocks.
+package p25rtp
 
 import (
 	"errors"
@@ -36,13 +37,13 @@ const (
 	BlockControlWord    BlockType = 11
 	BlockKeyAcknowledge BlockType = 14
 	BlockConsoleWord    BlockType = 15
-	// BlockMaker is the first of the makers' own types, which hold a maker's ID, a length and data.
-	BlockMaker BlockType = 63
-	BlockPCMU  BlockType = 128
+	// firstMakers is the first of the makers' own types, which hold a maker's ID, a length and data.
+	firstMakers BlockType = 63
+	BlockPCMU   BlockType = 128
 )
 
 // IsMakers reports whether the type is a maker's own.
-func (t BlockType) IsMakers() bool { return t >= BlockMaker && t < BlockPCMU }
+func (t BlockType) IsMakers() bool { return t >= firstMakers && t < BlockPCMU }
 
 // blockKinds has the blocks of a fixed size, and voice.
 var blockKinds = map[BlockType]struct {
