@@ -37,12 +37,7 @@ func (g *controlling) receiveMessage(request mcptt.Request) {
 func (g *controlling) sendReceipt(r petition, info mcptt.Info) {
 	info.RequestURI, info.CallingGroup, info.ClientID = r.from.id, g.settings.ID, r.info.ClientID
 	id := mcptt.RequestID(g.core.newName("r"))
-	if info.Emergency != mcptt.Absent { // like a notice, it may be lost, or arrive after newer news
-		settle := r.via.promise(notice{info: mcptt.Info{Emergency: info.Emergency}})
-		g.core.requests[id] = final(func(response mcptt.Response) {
-			settle(succeeded(response.Status), worthRetrying(response))
-		})
-	}
+	g.core.requests[id] = r.via.mention(info)
 	g.core.emit(ToPeer{AfterSave: true, Command: mcptt.Send{
 		ID: id, Method: mcptt.Message, Peer: r.via.peer, To: mcptt.Participating,
 		Call: g.callID(), Content: mcptt.Content{Info: info},
@@ -53,6 +48,9 @@ func (g *controlling) sendReceipt(r petition, info mcptt.Info) {
 func (g *controlling) alert(r petition) verdict {
 	if !g.authorised(r.from, MayAlert) {
 		return forbidden(mcptt.Info{Alert: mcptt.False})
+	}
+	if g.alerts[r.from.id] == nil && !hasRoom(g.alerts, r.from) {
+		return refusal(statusServerError, 0) // a 200 would say that help is on the way
 	}
 	if g.openAlert(r.from, fixOf(r.location, g.core.now), r.reason) {
 		g.notifyMembers(r, notice{about: r.from}.withAlert(r))

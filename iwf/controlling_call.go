@@ -97,6 +97,7 @@ func (g *controlling) seat(m *member, id mcptt.DialogID, who user) *seat {
 	listener := g.receiveOnly[m.id] || g.session.broadcast && who.id != g.caller.id
 	s := g.session.host.newSeat(id, who, listener)
 	s.dialog.request = func(request mcptt.Request) { g.requestOnSeat(m, s, request) }
+	s.dialog.informing = m.mention
 	s.dialog.ended = func(lost bool) {
 		if m.seat == s {
 			g.unseat(m, lost || m.isGateway())

@@ -92,7 +92,7 @@ func (g *controlling) forOthers(r petition, news notice, tell func(*member)) {
 	for _, m := range g.roster {
 		switch {
 		case m == r.via:
-			m.crossed(news.subjects())
+			m.caused(news.subjects())
 		case m.reachable() && !r.opening:
 			tell(m)
 		}

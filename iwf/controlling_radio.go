@@ -58,11 +58,14 @@ func (g *controlling) radioAlarms(radio user, reason string) bool {
 	}
 	r := g.radioPetition(radio, true)
 	r.info.Alert, r.reason = mcptt.True, reason
-	if !g.alert(r).ok() {
+	answer := g.alert(r)
+	switch answer.status {
+	case statusForbidden:
 		g.note(about(AlertRefused, radio).with("the radio or the group lacks the alert right"))
-		return false
+	case statusServerError:
+		g.note(about(AlertRefused, radio).with("too many alerts are open"))
 	}
-	return true
+	return answer.ok()
 }
 
 func (g *controlling) radioCancels(radio user) {

@@ -17,10 +17,7 @@ func (c *Core) fromPeer(event mcptt.Event) {
 		c.answered(event)
 	case mcptt.Acked:
 		if d := c.dialogs[event.Dialog]; d != nil {
-			if info, owed := d.infoAfterAck[event.ID]; owed {
-				delete(d.infoAfterAck, event.ID)
-				c.send(d.task, info, nil)
-			}
+			c.acked(d, event.ID)
 		}
 	case mcptt.Ended:
 		if d := c.dialogs[event.Dialog]; d != nil {

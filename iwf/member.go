@@ -211,6 +211,32 @@ func (m *member) crossed(subjects []subject) {
 	}
 }
 
+// caused takes a change that the member itself asked for. It needs no notice, unless an older one may yet mislead it.
+func (m *member) caused(subjects []subject) {
+	m.crossed(subjects)
+	for _, s := range subjects {
+		if failed, ok := m.strays[s]; ok && failed.told != m.g.holds(s) && m.core.now.Before(failed.until) {
+			d := m.owe(s)
+			d.spoiled, d.notBefore = true, failed.until
+			m.touch()
+		}
+	}
+}
+
+// mention is promise for a receipt or an INFO, which may mislead like a notice, but pays no debt.
+func (m *member) mention(info mcptt.Info) func(mcptt.Response) {
+	if info.Emergency == mcptt.Absent {
+		return func(mcptt.Response) {}
+	}
+	former := m.owed[emergencySubject]
+	unpaid := former != nil && former.inFlight == 0
+	settle := m.promise(notice{info: mcptt.Info{Emergency: info.Emergency}})
+	if unpaid || (info.Emergency == mcptt.True) != m.g.inEmergency() {
+		m.owed[emergencySubject].spoiled = true
+	}
+	return final(func(response mcptt.Response) { settle(succeeded(response.Status), worthRetrying(response)) })
+}
+
 // repay sends the truth on each subject whose last notice failed or was crossed.
 func (m *member) repay() {
 	defer func() { m.catchingUp = false }()

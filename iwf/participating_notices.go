@@ -115,6 +115,8 @@ func (p *participating) alertEnded(id, by, to string) {
 	othersCopy := p.perRadio() && to != id && p.affiliations[to] != nil && own != nil && own.confirmed
 	p.closeAlert(id, cmp.Or(by, p.settings.Home))
 	switch s := p.standings[id]; {
+	case s != nil && s.alert.presumed:
+		p.cancelTookEffect(s)
 	case s == nil || by == id || !s.alert.wanted || othersCopy:
 	case s.alert.held() && !s.alert.shaky: // or else this may be the work of our own stray cancel
 		p.move(&s.mea, mea1, s.radio)
@@ -122,6 +124,13 @@ func (p *participating) alertEnded(id, by, to string) {
 	default:
 		s.alert.crossed = true
 	}
+}
+
+// cancelTookEffect ends an alert that was reinstated on a receipt that has turned out to be an old one.
+func (p *participating) cancelTookEffect(s *standing) {
+	s.alert.presumed = false
+	p.move(&s.mea, mea1, s.radio)
+	p.lapse(s, &s.alert, AlertCancelled, s.radio.id)
 }
 
 // informed takes the INFO that follows warning 149.

@@ -110,6 +110,8 @@ type dialog struct {
 	media legMedia
 	// infoAfterAck holds the INFO owed for each INVITE that was answered with warning 149.
 	infoAfterAck map[mcptt.RequestID]mcptt.Send
+	// informing is called as such an INFO leaves, and returns what takes its responses. It may be nil.
+	informing func(mcptt.Info) func(mcptt.Response)
 	// pending lists our unanswered requests, which an End leaves without a response.
 	pending []mcptt.RequestID
 }
@@ -232,4 +234,18 @@ func (d *dialog) oweInfo(request mcptt.Request, call string, answer verdict) {
 	d.infoAfterAck[request.ID] = mcptt.Send{
 		Method: mcptt.InfoNote, Dialog: d.id, Call: call, Content: mcptt.Content{Info: answer.later},
 	}
+}
+
+// acked sends the INFO that was owed for an INVITE, if one was.
+func (c *Core) acked(d *dialog, invite mcptt.RequestID) {
+	info, owed := d.infoAfterAck[invite]
+	if !owed {
+		return
+	}
+	delete(d.infoAfterAck, invite)
+	var then func(mcptt.Response)
+	if d.informing != nil {
+		then = d.informing(info.Info)
+	}
+	c.send(d.task, info, then)
 }

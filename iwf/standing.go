@@ -138,6 +138,9 @@ func (p *participating) raiseAlert(s *standing, reason string) {
 	if !s.alert.wanted {
 		s.reason, s.reported, s.nextMove, s.awaitingReceipt = reason, fix{}, time.Time{}, false
 		s.lastAlarm = p.core.now
+		if p.alerts[s.radio.id] != nil || s.alert.delivered && p.unsettled(s) {
+			s.alert.server = perhaps // it has the former alert, or may get it again, so a cancel must be sent
+		}
 		p.forgetCopy(s)
 		p.announce(s.radio, false)
 		p.core.poll(s.radio)
