@@ -143,6 +143,9 @@ func (p *participating) saveClaim(s *standing, c *claim) {
 	record := recordOf(c.kind, s.radio, c.since, where)
 	record.Reason, record.Delivered, record.Refused, record.Withdrawn = s.reason, c.held(), c.refused, !c.wanted || c.presumed
 	record.Unsettled = c.shaky || c.presumed || c.server == perhaps && c.delivered
+	if c.shaky && s.lastStray().After(p.core.now) {
+		record.Deadline = s.lastStray()
+	}
 	if c == &s.alert {
 		s.stored, record.Moved = where, where.Position != s.reported.Position
 	}
@@ -178,6 +181,8 @@ func (p *participating) restoreClaim(record durable.Record) {
 	}
 	// The former run may have had any request under way.
 	s.cancelUnheard = s.cancelUnheard || record.Withdrawn
+	s.strayRaise = latest(s.lastStray(), record.Deadline)
+	s.strayCancel = s.strayRaise
 	s.unreceipted++
 	if p.raisedBy(s.radio.id) {
 		s.mes = mesSet

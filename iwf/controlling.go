@@ -256,9 +256,7 @@ func (g *controlling) restore(record durable.Record) {
 }
 
 func (g *controlling) close() {
-	if !g.owedSaveAt.IsZero() {
-		g.saveOwed()
-	}
+	g.bequeath()
 	for _, m := range g.roster {
 		m.close()
 	}

@@ -9,12 +9,8 @@ import (
 	"crosspatch/mcptt"
 )
 
-const (
-	// owedSaveDelay gathers the confirmations of one notice into one write.
-	owedSaveDelay = 200 * time.Millisecond
-	// closedDebtLife is how long we keep trying to tell an absent member that something has ended.
-	closedDebtLife = 24 * time.Hour
-)
+// closedDebtLife is how long we keep trying to tell an absent member that something has ended.
+const closedDebtLife = 24 * time.Hour
 
 // subject is one part of a group's state: its emergency, its imminent peril, or one user's alert.
 type subject string
@@ -38,6 +34,8 @@ type debt struct {
 	// strayUntil is until when a failed notice that contradicts told may still arrive.
 	// The truth is then sent once more, at notBefore.
 	strayUntil, notBefore time.Time
+	// inherited is as strayUntil, for the notices of whoever had the group before. They may say anything.
+	inherited time.Time
 }
 
 // stray is a notice that failed, and may yet arrive even after its debt has been paid.
@@ -181,8 +179,8 @@ func (m *member) account(s subject, told, failed bool) {
 		m.noteStray(s, d, told)
 	}
 	d.spoiled = d.spoiled || failed
-	if d.inFlight == 0 && !failed && d.sent.Before(d.strayUntil) {
-		d.spoiled, d.notBefore = true, d.strayUntil
+	if until := latest(d.strayUntil, d.inherited); d.inFlight == 0 && !failed && d.sent.Before(until) {
+		d.spoiled, d.notBefore = true, until
 	}
 	if d.inFlight == 0 && !d.spoiled {
 		delete(m.owed, s)
@@ -261,42 +259,6 @@ func (m *member) repay() {
 		}
 		if !m.g.holds(s) {
 			m.owed[s].since = since
-		}
-	}
-}
-
-func (g *controlling) owedChanged() {
-	if g.owedSaveAt.IsZero() {
-		g.owedSaveAt = g.core.now.Add(owedSaveDelay)
-		g.touch()
-	}
-}
-
-func (g *controlling) saveOwed() {
-	g.owedSaveAt = time.Time{}
-	owed := map[string][]string{}
-	for _, m := range g.roster {
-		for s := range m.owed {
-			owed[string(s)] = append(owed[string(s)], m.id)
-		}
-	}
-	switch {
-	case len(owed) > 0:
-		g.save(durable.Record{Kind: durable.Owed, Owed: owed})
-	case g.owedStored:
-		g.erase(durable.Owed, "")
-	}
-	g.owedStored = len(owed) > 0
-}
-
-func (g *controlling) restoreOwed(record durable.Record) {
-	g.owedStored = true
-	for _, s := range keysOf(record.Owed) {
-		for _, id := range record.Owed[s] {
-			if m := g.members[id]; m != nil {
-				m.owe(subject(s))
-				m.touch()
-			}
 		}
 	}
 }

@@ -223,6 +223,9 @@ func (p *participating) restore(record durable.Record) {
 }
 
 func (p *participating) close() {
+	for _, s := range inOrder(p.standings) {
+		p.bequeath(s)
+	}
 	p.endCall(endShutdown)
 	for _, t := range p.uplink.queue {
 		p.uplink.withdraw(t)

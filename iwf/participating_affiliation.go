@@ -137,7 +137,7 @@ func (a *affiliation) settleAffiliation() {
 	}
 	if !a.publishing && a.due(a.publishAt) {
 		if !a.paced {
-			a.paced, a.publishAt = true, slices.MaxFunc([]time.Time{c.now, c.nextPublish}, time.Time.Compare)
+			a.paced, a.publishAt = true, latest(c.now, c.nextPublish)
 			c.nextPublish = a.publishAt.Add(publishSpacing)
 		}
 		if a.due(a.publishAt) {

@@ -8,8 +8,12 @@ import (
 
 // This file is what the participating role does when requests go unanswered or cross the server's notices.
 
-// strayLife is how long a request that we have given up may still reach the peer.
-const strayLife = 4 * time.Second
+const (
+	// strayLife is how long a request that we have given up may still reach the peer.
+	strayLife = 4 * time.Second
+	// requestLife is how long the Agent goes on trying a request, even after its group has been closed.
+	requestLife = 8 * time.Second
+)
 
 // unanswered reports whether a failure leaves open what became of the request.
 func unanswered(response mcptt.Response) bool {
@@ -42,7 +46,30 @@ func (p *participating) recheck(s *standing) {
 
 // unsettled reports whether a request of the radio's may still be on its way.
 func (p *participating) unsettled(s *standing) bool {
-	return s.call.busy || s.note.busy || s.cancelling || !p.due(s.strayRaise) || !p.due(s.strayCancel)
+	return s.busy() || !p.due(s.strayRaise) || !p.due(s.strayCancel)
+}
+
+// bequeath stores that a radio's requests are still on their way, for whoever takes the group next.
+func (p *participating) bequeath(s *standing) {
+	if s.busy() {
+		s.strayRaise = latest(s.strayRaise, p.core.now.Add(requestLife+strayLife))
+	}
+	if !s.lastStray().After(p.core.now) {
+		return
+	}
+	for _, c := range s.claims() {
+		if !c.idle() || c.shaky {
+			c.shaky = true
+			p.saveClaim(s, c)
+		}
+	}
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 // resolveDoubt subscribes afresh, which a gateway in the controlling role answers with the group's state.

@@ -60,6 +60,9 @@ type standing struct {
 
 func (s *standing) claims() []*claim { return []*claim{&s.emergency, &s.alert, &s.peril} }
 
+func (s *standing) busy() bool           { return s.call.busy || s.note.busy || s.cancelling }
+func (s *standing) lastStray() time.Time { return latest(s.strayRaise, s.strayCancel) }
+
 func (p *participating) standingOf(radio user) *standing {
 	s := p.standings[radio.id]
 	if s == nil {
@@ -129,8 +132,10 @@ func (p *participating) radioAlarms(radio user, reason string) bool {
 		s.alert.renewed, s.alert.server = true, perhaps
 		p.saveClaim(s, &s.alert)
 	}
-	s.lastAlarm = p.core.now
 	p.raiseAlert(s, reason)
+	if s.lastAlarm = p.core.now; reason == undeliveredPrivate {
+		s.lastAlarm = time.Time{} // the radio sent no alarm, so its next one is no repeat
+	}
 	return true
 }
 

@@ -37,7 +37,8 @@ type Record struct {
 	// Peer and Client belong to an affiliation.
 	Peer   string `json:"peer,omitempty"`
 	Client string `json:"client,omitempty"`
-	// Deadline is that of TNG2.
+	// Deadline is that of TNG2 in a State record. In any other it is until when a request that the record's writer
+	// had under way may still arrive.
 	Deadline time.Time `json:"deadline,omitzero"`
 	// Emergency and Peril are a peer's group's state as we last knew it.
 	Emergency bool `json:"emergency,omitempty"`

@@ -49,6 +49,16 @@ func (ch *channel) connect() {
 
 func (ch *channel) disconnect() { ch.up, ch.keyed, ch.receiving = false, nil, nil }
 
+// replaceDriver is a reload that has changed the channel's settings.
+func (ch *channel) replaceDriver() {
+	for _, r := range ch.receiving {
+		r.spurt.end(ch.now)
+	}
+	ch.disconnect()
+	ch.gateway.step(iwf.DriverStopped{Channel: ch.name})
+	ch.after(ch.between(0, time.Second), ch.connect)
+}
+
 func (ch *channel) loseLink(length time.Duration) {
 	ch.downUntil = ch.now + length
 	ch.after(length, ch.connect)
@@ -87,6 +97,10 @@ func (ch *channel) command(effect iwf.ToRadio) {
 		if r := ch.radioOn(command.Alarm.Unit); r != nil && ch.passes() {
 			r.acknowledged(command.Alarm)
 		}
+	case lmr.Private:
+		if r := ch.radioOn(command.Radio); r != nil && ch.up {
+			r.hearPrivate(command)
+		}
 	case lmr.Poll:
 		if r := ch.radioOn(command.Unit); r != nil && ch.chance(0.5) {
 			later(time.Second, r.move)
@@ -108,7 +122,7 @@ func (ch *channel) passes() bool { return ch.up && (!ch.storming || !ch.chance(c
 
 func (ch *channel) transmit(command lmr.Transmit, speech *playback) {
 	for _, other := range ch.keyed {
-		if !ch.Trunked || other.Talkgroup == command.Talkgroup {
+		if !ch.Trunked || other.Talkgroup == command.Talkgroup && other.Target == command.Target {
 			ch.fail(Sound, "channel %s is told to transmit twice at once", ch.name)
 		}
 	}
@@ -136,7 +150,9 @@ func (ch *channel) transmit(command lmr.Transmit, speech *playback) {
 		case ch.Revoke:
 			ch.report(lmr.Transmitting{ID: t.ID})
 		case ch.echoes:
-			t.echo = ch.receive(lmr.Talk{Unit: pick(ch.world, 0, t.Unit), Talkgroup: t.Talkgroup, Emergency: t.Emergency})
+			t.echo = ch.receive(lmr.Talk{
+				Unit: pick(ch.world, 0, t.Unit), Talkgroup: t.Talkgroup, Target: t.Target, Emergency: t.Emergency,
+			})
 		}
 		pace()
 	})

@@ -24,6 +24,9 @@ func (w *world) checkRest() {
 		}
 	}
 	for _, g := range []*gateway{w.owner, w.guest} {
+		if calls := g.core.PrivateCalls(); len(calls) > 0 {
+			w.fail(Quiet, "%s still has the private call of %s", g.name, calls[0].Radio)
+		}
 		if held := len(g.bridge.spurts); held > 0 {
 			w.fail(Released, "%s holds %d spurts", g.name, held)
 		}

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"maps"
 	"strconv"
 	"time"
 
@@ -74,9 +75,46 @@ func (g *gateway) crash(downtime time.Duration) {
 func (g *gateway) shutDown(downtime time.Duration) {
 	if g.core != nil {
 		g.apply(g.core.Shutdown(g.clock()))
-		g.store.commit(len(g.store.pending))
+		g.store.flush()
 		g.crash(downtime)
 	}
+}
+
+// reload is SIGHUP with another hang time, and perhaps other settings for a channel.
+func (g *gateway) reload() {
+	if g.core == nil {
+		return
+	}
+	g.say(g.name, "reloads")
+	g.tally["reloads"]++
+	if g.chance(0.5) {
+		pick(g.world, g.channels...).replaceDriver()
+	}
+	g.settings.Groups = maps.Clone(g.settings.Groups)
+	// The guest's is never the shorter: it would leave calls that go on without it.
+	hangTime := pick(g.world, g.plan.HangTime, g.plan.HangTime/2)
+	if g == g.guest {
+		hangTime += g.plan.HangTime / 2
+	}
+	for name, group := range g.settings.Groups {
+		group.HangTime = hangTime
+		g.settings.Groups[name] = group
+	}
+	g.apply(g.core.Configure(g.clock(), g.settings, g.store.load()))
+}
+
+// readopt has the core give up its groups and take them again from their records, as a cluster's node does.
+func (g *gateway) readopt() {
+	if g.core == nil {
+		return
+	}
+	g.say(g.name, "takes its groups afresh")
+	g.tally["groups taken afresh"]++
+	none := g.settings
+	none.Groups = nil
+	g.apply(g.core.Configure(g.clock(), none, nil))
+	g.store.flush()
+	g.apply(g.core.Configure(g.clock(), g.settings, g.store.load()))
 }
 
 func (g *gateway) step(event iwf.Event) {

@@ -49,6 +49,10 @@ type account struct {
 	home             *gateway
 	alert, emergency entry
 	hasCancelled     bool
+	// private must be open while a private emergency has yet to reach anybody.
+	private entry
+	// calledPrivately says that the user has made a private call at some time.
+	calledPrivately bool
 	// contested says that the owner has refused the user's latest attempt to cancel.
 	contested bool
 	lastAlarm time.Duration
@@ -151,6 +155,7 @@ func (a *account) calls(flagged bool) (confirm func()) {
 
 func (a *account) cancels() (confirm func()) {
 	a.hasCancelled = true
+	a.private.expect(mayBeEither)
 	return both(a.withdraws(&a.alert), a.withdraws(&a.emergency))
 }
 
@@ -180,6 +185,10 @@ func (l *ledger) noted(g *gateway, note iwf.Note) {
 	a := l.accountOf(note.User)
 	if a == nil {
 		l.fail(Sound, "%s notes %s for %q, who is nobody", g.name, note.Kind, note.User)
+	}
+	l.notedPrivately(g, a, note)
+	if note.Group == "" {
+		return
 	}
 	e := &a.emergency
 	if note.Kind == iwf.AlertRaised || note.Kind == iwf.AlertCancelled {
@@ -238,7 +247,7 @@ func (l *ledger) ended(a *account, e *entry, by string) {
 // sent checks that the guest raises nothing that it has given up.
 func (l *ledger) sent(g *gateway, command mcptt.Command) {
 	request, ok := command.(mcptt.Send)
-	if !ok || g != l.guest {
+	if !ok || g != l.guest || request.Info.SessionType == mcptt.Private {
 		return
 	}
 	info := request.Info
@@ -273,6 +282,9 @@ func (l *ledger) lostWith(g *gateway, lost []write) {
 
 func (l *ledger) checkOutcomes() {
 	for _, a := range l.accounts {
+		if a.private.outcome == mustBeOpen && !a.shownBy(l.owner, &a.alert) {
+			l.fail(Delivered, "the private emergency of %s reached nobody", a.id)
+		}
 		for _, e := range []*entry{&a.alert, &a.emergency} {
 			switch open := a.shownBy(l.owner, e); {
 			case e.outcome == mustBeOpen && !open:

@@ -17,7 +17,7 @@ const (
 
 const (
 	guestIdentity = "sip:gateway@guest"
-	memberRights  = iwf.MayEmergency | iwf.MayAlert | iwf.MayPeril | iwf.MayCancelOwn
+	memberRights  = iwf.MayEmergency | iwf.MayAlert | iwf.MayPeril | iwf.MayCancelOwn | iwf.MayPrivate
 	perilPriority = 6
 	// unlistedUnit is the unit under which the other gateway's radios go on the air.
 	unlistedUnit = 9000
@@ -27,6 +27,7 @@ const (
 type plan struct {
 	Groups                          []string
 	PerRadio, Chat, FirstAuthorised bool
+	Private                         bool
 	EmergencyTimeout, HangTime      time.Duration
 	Loss, Duplication, Lateness     float64
 	SlowestSave                     time.Duration
@@ -44,6 +45,8 @@ func (w *world) populate() {
 		SlowestSave: pick(w, 5*time.Millisecond, 100*time.Millisecond, time.Second),
 		Deeds:       4 + w.random.IntN(24), Mishaps: w.random.IntN(6),
 	}
+	// With two groups an undelivered private emergency may alert either, and the ledger knows one for each user.
+	w.plan.Private = len(w.plan.Groups) == 1 && w.chance(0.4)
 	w.say("plan", "%+v", w.plan)
 	w.ledger = newLedger(w)
 	w.network.world = w
@@ -80,6 +83,7 @@ func (w *world) commonSettings(g *gateway) iwf.Settings {
 		}
 		settings.Groups[name] = group
 	}
+	w.listFarRadios(g, &settings)
 	return settings
 }
 
@@ -136,7 +140,7 @@ func (g *gateway) addChannel(name string, trunked bool, units ...lmr.Unit) {
 	w := g.world
 	ch := &channel{world: w, gateway: g, name: name, echoes: !trunked && w.chance(0.5), Capabilities: lmr.Capabilities{
 		Location: true, Acknowledge: w.chance(0.8), Announce: w.chance(0.3),
-		Trunked: trunked, Revoke: trunked,
+		Private: true, PrivateSignalling: trunked, Trunked: trunked, Revoke: trunked,
 	}}
 	g.channels = append(g.channels, ch)
 	for _, unit := range units {

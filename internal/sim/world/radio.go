@@ -27,6 +27,8 @@ type radio struct {
 
 func (r *radio) act() {
 	switch roll := r.random.IntN(10); {
+	case r.plan.Private && r.chance(0.25):
+		r.callPrivately()
 	case roll < 2:
 		r.signal(false)
 	case roll < 4:
@@ -97,7 +99,7 @@ func (r *radio) acknowledged(alarm lmr.Alarm) {
 // talk makes a call, or raises the flag in the one under way.
 func (r *radio) talk() {
 	ch := r.channel
-	if !ch.up || r.isTalking() && (r.talking.Emergency || !r.alarmed) {
+	if !ch.up || r.isTalking() && (r.talking.Emergency || !r.alarmed || r.talking.Target != 0) {
 		return
 	}
 	flagged := r.alarmed && (r.isTalking() || r.chance(0.8))
@@ -116,7 +118,9 @@ func (r *radio) talk() {
 }
 
 func (r *radio) speak(talk lmr.Talk, length time.Duration) {
-	talk.Unit, talk.Talkgroup = r.unit, r.talkgroup
+	if talk.Unit = r.unit; talk.Target == 0 {
+		talk.Talkgroup = r.talkgroup
+	}
 	talking := r.channel.receive(talk)
 	r.talking = talking
 	r.after(length, func() { r.channel.endReception(talking) })

@@ -13,7 +13,7 @@ type store struct {
 	*world
 	disk    map[string][]byte
 	pending []write
-	// busy says that a commit is under way; generation counts the crashes, which void it.
+	// busy says that a commit is under way; generation counts the crashes and flushes, which void it.
 	busy       bool
 	generation int
 }
@@ -72,6 +72,13 @@ func (s *store) commit(count int) {
 			s.disk[next.Key] = next.Value
 		}
 	}
+}
+
+// flush makes every write durable at once.
+func (s *store) flush() {
+	s.commit(len(s.pending))
+	s.busy = false
+	s.generation++
 }
 
 // crash returns the writes that are lost.

@@ -48,7 +48,7 @@ func (w *world) operatorCancels(group string) {
 func (w *world) mishap() {
 	g := pick(w, w.owner, w.guest)
 	length := w.between(200*time.Millisecond, pick(w, 2*time.Second, 20*time.Second))
-	switch w.random.IntN(6) {
+	switch w.random.IntN(8) {
 	case 0:
 		g.crash(length)
 	case 1:
@@ -57,6 +57,10 @@ func (w *world) mishap() {
 		w.network.partition(pick(w, guestName, guestName, carrierName), length)
 	case 4:
 		pick(w, g.channels...).loseLink(length)
+	case 5:
+		g.reload()
+	case 6:
+		g.readopt()
 	default:
 		g.shutDown(length)
 	}

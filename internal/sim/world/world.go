@@ -3,7 +3,7 @@
 // A calm follows, in which the promises are checked. Everything but the two cores is a model, and a seed decides all.
 //
 // The network holds a datagram for at most maxDelay, and never across a restart of either end. The store commits the
-// Saves of one step together. Private calls are not modelled. The ledger lists the cases that are exempt.
+// Saves of one step together. The ledger lists the cases that are exempt.
 package world
 
 import (
