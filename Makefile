@@ -9,7 +9,7 @@ KILLS ?= 200
 LOSSY_ROUNDS ?= 25
 SOAK ?= 30m
 
-.PHONY: build demo test simulate endurance lint fuzz dist clean
+.PHONY: build demo test simulate endurance lint fuzz api dist clean
 .NOTPARALLEL:
 
 build:
@@ -42,6 +42,11 @@ lint:
 fuzz:
 	@scripts/setup.sh demo
 	FUZZTIME=$(FUZZTIME) scripts/fuzz.sh $(PACKAGES)
+
+# Adds new names to the lists of what is promised. It never removes one.
+api:
+	@scripts/setup.sh build
+	go test ./api ./cmd/crosspatch ./internal/admin ./internal/config ./internal/metrics -run TestPromised -update
 
 dist:
 	@scripts/setup.sh build

@@ -15,6 +15,7 @@ var algorithmNames = map[Algorithm]string{
 	Clear: "clear", 0x81: "DES-OFB", 0x83: "triple DES", 0x84: "AES-256", 0x85: "AES-128", 0xAA: "ADP",
 }
 
+// String names the cipher.
 func (a Algorithm) String() string {
 	if name, ok := algorithmNames[a]; ok {
 		return name
@@ -52,6 +53,7 @@ func (s EncryptionSync) Encode() Codeword {
 // Encrypted reports whether the speech would come out of a vocoder as noise.
 func (s EncryptionSync) Encrypted() bool { return s.Algorithm != Clear }
 
+// String names the cipher and the key.
 func (s EncryptionSync) String() string {
 	if !s.Encrypted() {
 		return Clear.String()

@@ -54,4 +54,5 @@ func (h Header) Encode() (symbols HeaderSymbols) {
 	return symbols
 }
 
+// String describes the header in one line.
 func (h Header) String() string { return fmt.Sprintf("header, group %d, %v", h.Group, h.Sync) }

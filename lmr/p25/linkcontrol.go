@@ -34,6 +34,7 @@ func (o ServiceOptions) Encrypted() bool { return o&OptionEncrypted != 0 }
 // Priority is from 0 to 7; higher is more urgent.
 func (o ServiceOptions) Priority() uint8 { return uint8(o & 7) }
 
+// String describes the options in words.
 func (o ServiceOptions) String() string {
 	text := fmt.Sprintf("priority %d", o.Priority())
 	if o.Emergency() {
@@ -87,6 +88,7 @@ func (c Call) LinkControl() LinkControl {
 	return word
 }
 
+// String describes the call in one line.
 func (c Call) String() string {
 	if c.Target != 0 {
 		return fmt.Sprintf("unit %d to unit %d, %v", c.Source, c.Target, c.Options)
@@ -131,6 +133,7 @@ func (w LinkControl) Alarm() (lmr.Alarm, bool) {
 
 func (w LinkControl) is(format, maker byte) bool { return w[0] == format && w[1] == maker }
 
+// String says what the word means, or gives it in hex.
 func (w LinkControl) String() string {
 	if call, ok := w.Call(); ok {
 		return call.String()

@@ -47,6 +47,7 @@ func (f Fix) LinkControl() LinkControl {
 	return word
 }
 
+// String gives the position in degrees.
 func (f Fix) String() string {
 	text := fmt.Sprintf("%.4f, %.4f", f.Position.Latitude, f.Position.Longitude)
 	if f.Stale {

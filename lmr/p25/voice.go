@@ -54,6 +54,7 @@ func (v Voice) Frame() voice.Frame {
 	return voice.Frame{Codec: voice.IMBE, Lost: v.Lost, Errors: v.Errors, IMBE: v.IMBE}
 }
 
+// String gives the frame's number, and its octets in hex.
 func (v Voice) String() string {
 	text := fmt.Sprintf("voice %d %x", v.Number, v.IMBE[:])
 	if v.HasSignalling() {
