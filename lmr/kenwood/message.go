@@ -52,8 +52,7 @@ type message struct {
 	sentence string
 	// status is 0 if there is none.
 	status int
-	// time is the fix's hhmmss in UTC, and current is the radio's word that the fix is not stale.
-	time    string
+	// current is the radio's word that the fix is not stale.
 	current bool
 	// position is zero if there is none.
 	position lmr.Position
@@ -121,19 +120,19 @@ func parseCommand(body string) (message, bool) {
 
 // layout gives the place of each field in a sentence. A FleetSync ID takes two fields.
 type layout struct {
-	system                               system
-	time, validity, position, id, status int
+	system                         system
+	validity, position, id, status int
 }
 
 const absent = -1
 
 var layouts = map[string]layout{
-	"PKLSH": {fleetSync, 4, 5, 0, 6, absent},
-	"PKNSH": {nxdn, 4, 5, 0, 6, absent},
-	"PKLDS": {fleetSync, 0, 1, 2, 11, 13},
-	"PKNDS": {nxdn, 0, 1, 2, 11, 12},
-	"PKLID": {fleetSync, absent, absent, absent, 1, 3},
-	"PKNID": {nxdn, absent, absent, absent, 1, 2},
+	"PKLSH": {fleetSync, 5, 0, 6, absent},
+	"PKNSH": {nxdn, 5, 0, 6, absent},
+	"PKLDS": {fleetSync, 1, 2, 11, 13},
+	"PKNDS": {nxdn, 1, 2, 11, 12},
+	"PKLID": {fleetSync, absent, absent, 1, 3},
+	"PKNID": {nxdn, absent, absent, 1, 2},
 }
 
 func parseSentence(body string) (message, error) {
@@ -160,7 +159,7 @@ func parseSentence(body string) (message, error) {
 func (l layout) read(sentence nmea.Sentence) (message, error) {
 	m := message{kind: report, system: l.system, sentence: sentence.Name}
 	if l.position != absent {
-		m.time, m.current = sentence.Field(l.time), sentence.Field(l.validity) == "A"
+		m.current = sentence.Field(l.validity) == "A"
 		m.position, _ = sentence.PositionAt(l.position)
 	}
 	if l.status != absent {

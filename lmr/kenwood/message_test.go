@@ -16,7 +16,7 @@ import (
 type sample struct {
 	Text   string
 	Expect struct {
-		Event, Sentence, UTC        string
+		Event, Sentence             string
 		Begin, On, Valid, Emergency bool
 		ChecksumOK                  bool `json:"checksum_ok"`
 		Fleet, Unit                 lmr.Unit
@@ -45,7 +45,7 @@ func (s sample) want() message {
 			"carrier": map[bool]kind{true: carrierUp, false: carrierDown}[e.On], "tx_start": transmitOn, "tx_end": transmitOff,
 			"poll_position": positionPoll, "send_text": textMessage, "": report,
 		}[e.Event],
-		unit: e.Fleet*10000 + e.Unit, sentence: e.Sentence, status: e.Status, time: e.UTC, current: e.Valid,
+		unit: e.Fleet*10000 + e.Unit, sentence: e.Sentence, status: e.Status, current: e.Valid,
 		position: lmr.Position{Latitude: e.Lat, Longitude: e.Lon},
 	}
 }

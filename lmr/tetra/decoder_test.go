@@ -71,7 +71,7 @@ func checkLIP(t *testing.T, want sample, got lipReport) {
 		fixedAt[i] = int(part.(float64))
 	}
 	if math.Abs(got.position.Latitude-latitude) > 1e-6 || math.Abs(got.position.Longitude-longitude) > 1e-6 ||
-		got.position.Valid() != (latitude != 0) || got.long != (want.Expect["pdu"] == "long") ||
+		got.position.Valid() != (latitude != 0) ||
 		got.reason != want.number("reason") || got.userData != (want.number("additional_data_type") == 1) ||
 		got.elapsed != want.number("time_elapsed") || got.fixedAt != fixedAt {
 		t.Errorf("%s gave %+v, want %v", want.Hex, got, want.Expect)

@@ -32,7 +32,6 @@ var (
 
 // lipReport is the part of a short or long report that the gateway uses.
 type lipReport struct {
-	long bool
 	// position is not Valid if the radio has no fix.
 	position lmr.Position
 	elapsed  int
@@ -85,7 +84,6 @@ func parseLIP(data []byte, bits int) (lipReport, error) {
 }
 
 func (r *lipReport) readLong(in *bitReader) error {
-	r.long = true
 	switch in.take(2) {
 	case 1:
 		r.elapsed = in.take(2)
