@@ -21,6 +21,7 @@ var errNoLines = errors.New("the port has no control lines")
 
 const (
 	writeQueueLength = 128
+	spareBuffers     = 4
 	// writeLimit is how long one write may block before the port is given up and reopened.
 	writeLimit = 5 * time.Second
 	// urgentPatience is how long an urgent write waits behind earlier ones before they are thrown away.
@@ -54,8 +55,10 @@ type Port struct {
 type portSession struct {
 	stream stream
 	queue  chan portWrite
-	ctx    context.Context
-	fail   context.CancelCauseFunc
+	// spare holds the buffers of finished writes, so that speech allocates nothing.
+	spare chan []byte
+	ctx   context.Context
+	fail  context.CancelCauseFunc
 	// discarding makes the writer give up a blocked write without failing the session.
 	discarding atomic.Bool
 }
@@ -116,7 +119,7 @@ func (p *Port) serve(ctx context.Context, up func()) error {
 	if err != nil {
 		return err
 	}
-	s := &portSession{stream: opened, queue: make(chan portWrite, writeQueueLength)}
+	s := &portSession{stream: opened, queue: make(chan portWrite, writeQueueLength), spare: make(chan []byte, spareBuffers)}
 	s.ctx, s.fail = context.WithCancelCause(context.Background())
 	defer context.AfterFunc(ctx, func() {
 		s.writeWithin(nil, urgentPatience)
@@ -156,6 +159,10 @@ func (s *portSession) writeQueued(count func(lmr.Counter)) {
 			if len(write.data) > 0 {
 				_ = s.stream.SetWriteDeadline(time.Now().Add(writeLimit))
 				_, err = s.stream.Write(write.data)
+				select {
+				case s.spare <- write.data:
+				default:
+				}
 			}
 			switch {
 			case err == nil && write.written != nil:
@@ -170,8 +177,17 @@ func (s *portSession) writeQueued(count func(lmr.Counter)) {
 	}
 }
 
+func (s *portSession) copyOf(data []byte) []byte {
+	select {
+	case buffer := <-s.spare:
+		return append(buffer[:0], data...)
+	default:
+		return bytes.Clone(data)
+	}
+}
+
 func (s *portSession) writeWithin(data []byte, limit time.Duration) bool {
-	write := portWrite{data: bytes.Clone(data), written: make(chan struct{})}
+	write := portWrite{data: s.copyOf(data), written: make(chan struct{})}
 	timeout := time.After(limit)
 	for queue := s.queue; ; queue = nil {
 		select {
@@ -190,7 +206,7 @@ func (s *portSession) writeWithin(data []byte, limit time.Duration) bool {
 func (p *Port) Write(data []byte) bool {
 	if s := p.session.Load(); s != nil {
 		select {
-		case s.queue <- portWrite{data: bytes.Clone(data)}:
+		case s.queue <- portWrite{data: s.copyOf(data)}:
 			return true
 		default:
 		}

@@ -21,6 +21,7 @@ type Talkgroup uint32
 // Driver connects one channel.
 type Driver interface {
 	// Run serves the channel, reconnecting for ever, until ctx ends. It unkeys before it returns.
+	// It is called once, and frees what Open took even if ctx has already ended.
 	Run(ctx context.Context)
 	// Command never blocks. Commands take effect in order; those that the protocol cannot express are ignored.
 	Command(Command)

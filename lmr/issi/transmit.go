@@ -87,10 +87,10 @@ func (d *driver) key(tx *transmission) {
 			OnTimeout: func() { d.Host.Count(lmr.TransmitTimeout) },
 		})
 		err := keyer.Transmit(ctx, speech, func(frame *voice.Frame) error {
-			frameCopy := *frame
+			imbe, lost := frame.IMBE, frame.Lost
 			d.ua.Do(func() {
 				if tx.call.tx == tx {
-					tx.call.floor.Speak(&frameCopy)
+					tx.call.floor.Speak(imbe, lost)
 				}
 			})
 			return nil

@@ -12,8 +12,8 @@ type adapter interface {
 	feed(now time.Time, data []byte)
 	// tick is called when the port opens and every tickPeriod from then on.
 	tick(now time.Time)
-	// wrap returns a record as it is written to the port. It uses no state.
-	wrap(record) []byte
+	// wrap appends a record as it is written to the port. It uses no state.
+	wrap(dst []byte, r record) []byte
 }
 
 // adapterEvents is what an adapter finds. The slices are valid only during the call.

@@ -48,7 +48,7 @@ func TestHDLCHandshake(t *testing.T) {
 	if len(l.written) != 2 || l.written[0][:4] != "fd73" || l.written[1] != "fd3f430a7e" || l.state.Up {
 		t.Fatalf("SABM is answered with %v, link %+v", l.written, l.state)
 	}
-	l.feed(l.now, stuff(unhex(t, "fd bf 01 03 c2 00 00 00 00 ff")))
+	l.feed(l.now, stuff(nil, unhex(t, "fd bf 01 03 c2 00 00 00 00 ff")))
 	l.wait(tickPeriod)
 	if len(l.written) != 4 || l.written[2][:20] != "0bbf011b0000000000ff" || l.written[3] != "fd01bed27e" ||
 		!l.state.Up {
@@ -64,7 +64,7 @@ func TestHDLCLinkFollowsTheStation(t *testing.T) {
 		random, l := rand.New(rand.NewPCG(seed, 0)), newLine(adapterHDLC)
 		for range 30 {
 			frame, pause := frames[random.IntN(len(frames))], time.Duration(random.IntN(130))*tickPeriod
-			l.feed(l.now, stuff(frame))
+			l.feed(l.now, stuff(nil, frame))
 			l.written = nil
 			l.wait(pause)
 			if want := frame[1] != controlSABM && pause <= 10*time.Second; l.state.Up != want {

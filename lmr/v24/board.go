@@ -29,8 +29,8 @@ type board struct {
 	answers, linked bool
 }
 
-func (b *board) wrap(r record) []byte {
-	return append([]byte{markShort, byte(4 + len(r)), commandRecord, 0}, r...)
+func (b *board) wrap(dst []byte, r record) []byte {
+	return append(append(dst, markShort, byte(4+len(r)), commandRecord, 0), r...)
 }
 
 func (b *board) tick(now time.Time) {

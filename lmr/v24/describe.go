@@ -14,7 +14,7 @@ func (*settings) ReadStream(emit reading.Emit) (write func([]byte)) {
 
 // unwrap returns the record in a frame, or else an HDLC frame that holds none.
 func unwrap(data []byte) (_ []byte, isRecord bool) {
-	if frame := unstuff(bytes.TrimSuffix(data, []byte{flag})); frame != nil {
+	if frame := unstuff(nil, bytes.TrimSuffix(data, []byte{flag})); frame != nil {
 		data = frame
 	}
 	switch {

@@ -37,7 +37,9 @@ type hdlc struct {
 	heard, ready, asked time.Time
 }
 
-func (h *hdlc) wrap(r record) []byte { return stuff(append([]byte{addressRecords, controlUI}, r...)) }
+func (h *hdlc) wrap(dst []byte, r record) []byte {
+	return stuff(dst, append(append(make([]byte, 0, 2+longestRecord), addressRecords, controlUI), r...))
+}
 
 func (h *hdlc) tick(now time.Time) {
 	if h.heard.IsZero() {
@@ -49,7 +51,7 @@ func (h *hdlc) tick(now time.Time) {
 	}
 	if h.up && now.Sub(h.ready) >= readyPeriod {
 		h.ready = now
-		h.events.write(stuff([]byte{addressLink, controlRR}))
+		h.events.write(stuff(nil, []byte{addressLink, controlRR}))
 	}
 }
 
@@ -106,7 +108,7 @@ func (h *hdlc) linked() {
 }
 
 func (h *hdlc) send(noted bool, frame ...byte) {
-	h.events.write(stuff(frame))
+	h.events.write(stuff(nil, frame))
 	if noted {
 		h.events.note(true, describeHDLC(frame), frame)
 	}

@@ -1,9 +1,6 @@
 package v24
 
-import (
-	"bytes"
-	"encoding/binary"
-)
+import "encoding/binary"
 
 const (
 	flag      = 0x7E
@@ -31,21 +28,25 @@ func fcs(data []byte) uint16 {
 	return ^crc
 }
 
-// stuff returns address, control and payload as they are written to the converter.
-func stuff(frame []byte) []byte {
-	stuffed := make([]byte, 0, len(frame)+8)
-	for _, octet := range binary.LittleEndian.AppendUint16(bytes.Clone(frame), fcs(frame)) {
-		if octet == flag || octet == escape {
-			stuffed, octet = append(stuffed, escape), octet^escapeBit
-		}
-		stuffed = append(stuffed, octet)
-	}
-	return append(stuffed, flag)
+// stuff appends address, control and payload as they are written to the converter.
+func stuff(dst, frame []byte) []byte {
+	sum := fcs(frame)
+	return append(escaped(escaped(dst, frame...), byte(sum), byte(sum>>8)), flag)
 }
 
-// unstuff returns address, control and payload, or nil if the FCS is wrong.
-func unstuff(stuffed []byte) []byte {
-	frame := make([]byte, 0, len(stuffed))
+func escaped(dst []byte, octets ...byte) []byte {
+	for _, octet := range octets {
+		if octet == flag || octet == escape {
+			dst, octet = append(dst, escape), octet^escapeBit
+		}
+		dst = append(dst, octet)
+	}
+	return dst
+}
+
+// unstuff returns address, control and payload, in room if they fit, or nil if the FCS is wrong.
+func unstuff(room, stuffed []byte) []byte {
+	frame := room[:0]
 	for i := 0; i < len(stuffed); i++ {
 		if octet := stuffed[i]; octet != escape {
 			frame = append(frame, octet)
@@ -61,7 +62,10 @@ func unstuff(stuffed []byte) []byte {
 }
 
 // hdlcSplitter finds frames in the converter's byte stream.
-type hdlcSplitter struct{ buffer []byte }
+type hdlcSplitter struct {
+	buffer    []byte
+	unstuffed [2 + longestRecord + fcsLength]byte
+}
 
 // feed passes on each frame without its FCS, and whatever else lay between two flags as junk.
 func (s *hdlcSplitter) feed(data []byte, frame, junk func([]byte)) {
@@ -85,7 +89,7 @@ func (s *hdlcSplitter) split(frame, junk func([]byte)) {
 		if at > 0 && octet != addressLink && octet != addressRecords && octet != addressConsole {
 			continue
 		}
-		if found := unstuff(s.buffer[at:]); found != nil {
+		if found := unstuff(s.unstuffed[:], s.buffer[at:]); found != nil {
 			if at > 0 {
 				junk(s.buffer[:at])
 			}

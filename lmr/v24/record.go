@@ -31,6 +31,9 @@ const (
 	statusByte = 0x02
 )
 
+// longestRecord is the first half of a header.
+const longestRecord = 30
+
 var errUnknownRecord = errors.New("unknown record type")
 
 // record is one message to or from the station, whose length suits its type.
@@ -59,7 +62,7 @@ func recordLengths(recordType byte) (shortest, longest int) {
 	case typeStartStop:
 		return 9, 10
 	case typeHeaderFirst:
-		return 30, 30
+		return longestRecord, longestRecord
 	case typeHeaderSecond:
 		return 22, 22
 	case typeTerminator:
@@ -170,9 +173,10 @@ func (e encoder) header(header p25.Header) (first, second record) {
 		half(record{typeHeaderSecond}, symbols[p25.HeaderHalf:])
 }
 
-func (e encoder) voice(v p25.Voice) record {
+func (e encoder) voice(room *[longestRecord]byte, v p25.Voice) record {
 	length, speech := voiceLayout(v.Number)
-	r := make(record, length)
+	r := record(room[:length])
+	clear(r)
 	r[0] = v.Type()
 	copy(r[speech:], v.IMBE[:])
 	switch {
@@ -180,7 +184,8 @@ func (e encoder) voice(v p25.Voice) record {
 		copy(r[1:], v.Signalling[:])
 		r[length-1] = statusByte
 	case speech > afterControlWord:
-		copy(r, append(e.begin(v.Type(), actionStart, payloadVoice), 0x80))
+		copy(r, e.begin(v.Type(), actionStart, payloadVoice))
+		r[afterControlWord] = 0x80
 	case speech > 1:
 		r[speech-1] = statusByte
 	}

@@ -153,11 +153,11 @@ func TestQuantarCalls(t *testing.T) {
 					// The station's own FCS goes to the parser.
 					escaped := strings.NewReplacer("\x7d", "\x7d\x5d", "\x7e", "\x7d\x5e").Replace(string(frame))
 					stuffed, frame = append(stuffed, []byte(escaped+"\x7e")), frame[:len(frame)-2]
-					if !bytes.Equal(stuff(frame), stuffed[len(stuffed)-1]) {
-						t.Errorf("%x is sent as %x", frame, stuff(frame))
+					if !bytes.Equal(stuff(nil, frame), stuffed[len(stuffed)-1]) {
+						t.Errorf("%x is sent as %x", frame, stuff(nil, frame))
 					}
 				} else {
-					stuffed = append(stuffed, stuff(frame))
+					stuffed = append(stuffed, stuff(nil, frame))
 				}
 				if frame[1] == controlUI {
 					records = append(records, frame[2:])
@@ -208,12 +208,12 @@ func TestSingleRecords(t *testing.T) {
 		case "voice1":
 			want = "voice 1 " + e.IMBE
 		}
-		if e.FCS != "" && !bytes.Equal(stuff(frame), unhex(t, sample.Hex+e.FCS+"7e")) {
-			t.Errorf("%s is sent as %x", sample.Hex, stuff(frame))
+		if e.FCS != "" && !bytes.Equal(stuff(nil, frame), unhex(t, sample.Hex+e.FCS+"7e")) {
+			t.Errorf("%s is sent as %x", sample.Hex, stuff(nil, frame))
 		}
 		var splitter hdlcSplitter
 		var got []string
-		for _, octet := range append([]byte{0x07, 0x7E, 0xFD, 0x7D}, stuff(frame)...) {
+		for _, octet := range append([]byte{0x07, 0x7E, 0xFD, 0x7D}, stuff(nil, frame)...) {
 			splitter.feed([]byte{octet}, func(frame []byte) {
 				message, err := readFrame(frame)
 				must(t, err)
@@ -297,7 +297,7 @@ func TestSendsTheRecordsOfAStoredAnnouncement(t *testing.T) {
 	got := []record{first, second}
 	framer := p25.NewFramer(p25.Call{Source: 1, Group: 5}.LinkControl())
 	for _, imbe := range speechOf(want) {
-		got = append(got, records.voice(framer.Next(imbe)))
+		got = append(got, records.voice(new([longestRecord]byte), framer.Next(imbe)))
 	}
 	for i, r := range got {
 		if !bytes.Equal(r, want[i]) {

@@ -25,7 +25,7 @@ const (
 type sender struct {
 	port    *hw.Port
 	host    lmr.Host
-	wrap    func(record) []byte
+	wrap    func(dst []byte, r record) []byte
 	records encoder
 
 	mu sync.Mutex
@@ -33,6 +33,9 @@ type sender struct {
 	streaming, keyed bool
 	blocks           []p25.TSBK
 	lastBlock        time.Time
+	// voice and wrapped are used afresh for each frame.
+	voice   [longestRecord]byte
+	wrapped []byte
 }
 
 func (s *sender) Key(abort <-chan struct{}, header p25.Header) error {
@@ -42,7 +45,10 @@ func (s *sender) Key(abort <-chan struct{}, header p25.Header) error {
 	first, second := s.records.header(header)
 	s.trace(s.records.start())
 	for _, r := range []record{s.records.start(), first, second} {
-		if err := s.stream(r); err != nil {
+		s.mu.Lock()
+		err := s.stream(r)
+		s.mu.Unlock()
+		if err != nil {
 			return err
 		}
 		select {
@@ -54,13 +60,16 @@ func (s *sender) Key(abort <-chan struct{}, header p25.Header) error {
 	return nil
 }
 
-func (s *sender) Send(frame p25.Voice) error { return s.stream(s.records.voice(frame)) }
-
-// stream holds the lock while it writes, so that nothing can follow the stop.
-func (s *sender) stream(r record) error {
+func (s *sender) Send(frame p25.Voice) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.streaming || !s.port.Write(s.wrap(r)) {
+	return s.stream(s.records.voice(&s.voice, frame))
+}
+
+// stream needs the lock while it writes, so that nothing can follow the stop.
+func (s *sender) stream(r record) error {
+	s.wrapped = s.wrap(s.wrapped[:0], r)
+	if !s.streaming || !s.port.Write(s.wrapped) {
 		return conventional.ErrLinkDown
 	}
 	return nil
@@ -85,7 +94,9 @@ func (s *sender) Unkey() error {
 	return nil
 }
 
-func (s *sender) stops(payload byte) []byte { return bytes.Repeat(s.wrap(s.records.stop(payload)), 2) }
+func (s *sender) stops(payload byte) []byte {
+	return bytes.Repeat(s.wrap(nil, s.records.stop(payload)), 2)
+}
 
 // Signal holds the block back during a call, which its stop records would end.
 func (s *sender) Signal(block p25.TSBK) {
@@ -119,7 +130,7 @@ func (s *sender) writeBlock(mayKey bool) record {
 	}
 	r := s.records.block(s.blocks[0])
 	s.blocks, s.lastBlock = s.blocks[1:], time.Now()
-	if !s.port.Write(append(s.wrap(r), s.stops(payloadBlock)...)) {
+	if !s.port.Write(append(s.wrap(nil, r), s.stops(payloadBlock)...)) {
 		return nil
 	}
 	return r

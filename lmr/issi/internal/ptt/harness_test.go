@@ -90,7 +90,7 @@ func (b *bench) addLeg(master bool) *farEnd {
 	end := &farEnd{framers: map[uint8]*p25.Framer{}}
 	end.Leg = b.AddLeg(LegOptions{Master: master, SSRC: 1, OnLost: func() { end.lost = true },
 		Write: func(_ Packet, datagram []byte) {
-			p, err := Parse(datagram)
+			p, err := Parse(slices.Clone(datagram))
 			if err != nil {
 				b.t.Fatal(err)
 			}

@@ -26,7 +26,7 @@ type LegOptions struct {
 	// Master says that we are the master media function on this leg, and decide its floor.
 	Master bool
 	SSRC   uint32
-	// Write sends a datagram, which is this packet.
+	// Write sends a datagram, which is this packet. The datagram is valid only during the call.
 	Write func(Packet, []byte)
 	// OnLost is told when the far end has been silent for too long.
 	OnLost func()
@@ -41,6 +41,7 @@ type Leg struct {
 	connected, removed bool
 	payloadType        uint8
 
+	datagram [128]byte
 	sequence uint16
 	lastTSN  uint8
 	talkers  []*talker
@@ -184,7 +185,7 @@ func (l *Leg) send(p Packet) {
 		p.Options = normalPriority
 	}
 	samples := l.call.Clock.Now().Sub(l.born) / sampleTime
-	l.Write(p, p.marshal(rtp.Header{PayloadType: l.payloadType, SSRC: l.SSRC, Timestamp: uint32(samples)}))
+	l.Write(p, p.marshal(l.datagram[:], rtp.Header{PayloadType: l.payloadType, SSRC: l.SSRC, Timestamp: uint32(samples)}))
 }
 
 // Receive takes a packet. Those that overtook another wait a moment for it; timestamps cannot be trusted for this.

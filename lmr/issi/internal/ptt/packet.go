@@ -60,6 +60,9 @@ const (
 	normalPriority     = 0x04
 	preemptivePriority = 0x2F
 
+	// usualBlocks sizes lists of a packet's blocks so that they stay on the stack.
+	usualBlocks = 6
+
 	controlWordOctets = 8
 	headerWordOctets  = 18
 	headerAlgorithm   = 9
@@ -131,7 +134,8 @@ func ReadHeaderWord(block p25rtp.Block) (encrypted, ok bool) {
 	return ok && p25.Algorithm(block.Data[headerAlgorithm]) != p25.Clear, ok
 }
 
-func (p Packet) marshal(header rtp.Header) []byte {
+// marshal uses room for the datagram, unless that is too small. It must hold an RTP header.
+func (p Packet) marshal(room []byte, header rtp.Header) []byte {
 	kind, tsn := byte(p.Kind), p.TSN<<1
 	if p.Muted {
 		kind |= 0x80
@@ -139,15 +143,17 @@ func (p Packet) marshal(header rtp.Header) []byte {
 	if p.Losing {
 		tsn |= 1
 	}
-	blocks := []p25rtp.Block{{Type: p25rtp.BlockPacketType, Data: []byte{kind, byte(p.Options), tsn, p.Interval}}}
+	blocks := make([]p25rtp.Block, 1, usualBlocks)
+	blocks[0] = p25rtp.Block{Type: p25rtp.BlockPacketType, Data: []byte{kind, byte(p.Options), tsn, p.Interval}}
+	word := make([]byte, controlWordOctets)
 	if w := p.Word; w != nil {
-		word := binary.BigEndian.AppendUint32(nil, w.WACN<<12|uint32(w.System))
-		word = binary.BigEndian.AppendUint32(word, uint32(w.Unit)<<8|uint32(w.Priority))
+		binary.BigEndian.PutUint32(word, w.WACN<<12|uint32(w.System))
+		binary.BigEndian.PutUint32(word[4:], uint32(w.Unit)<<8|uint32(w.Priority))
 		blocks = append(blocks, p25rtp.Block{Type: p25rtp.BlockControlWord, Data: word})
 	}
 	header.Version, header.SequenceNumber = 2, p.Sequence
-	datagram, _ := header.Marshal() // It fails only for extensions, and there are none.
-	return p25rtp.AppendPayload(datagram, p25rtp.ISSI, append(blocks, p.Blocks...)...)
+	n, _ := header.MarshalTo(room) // It fails only for lack of room.
+	return p25rtp.AppendPayload(room[:n], p25rtp.ISSI, append(blocks, p.Blocks...)...)
 }
 
 // clearHeader is the header word of a call without encryption. Its NID is the one that lab equipment sends.

@@ -37,7 +37,7 @@ func TestPacketsMatchTheLabCaptures(t *testing.T) {
 			t.Fatal(err)
 		}
 		c.packet.Sequence = carrier.SequenceNumber
-		got := c.packet.marshal(carrier.Header)
+		got := c.packet.marshal(make([]byte, len(want)), carrier.Header)
 		got[12] &^= 0x80
 		equal(t, c.packet.String(), hex.EncodeToString(got), hex.EncodeToString(want))
 		parsed, _ := Parse(want)

@@ -75,7 +75,7 @@ func (w *world) step() {
 	case roll < 73 && w.tx == nil:
 		w.key(lmr.Transmit{Unit: 9001, Emergency: r.IntN(3) == 0, Preempt: r.IntN(3) == 0})
 	case roll < 80:
-		w.Speak(&voice.Frame{})
+		w.Speak(p25.Silence(0), false)
 	case roll < 83:
 		w.Unkey()
 	case roll < 86:

@@ -26,6 +26,8 @@ type speech struct {
 	pieces int
 	// backlog holds the blocks that came before the grant.
 	backlog [][]p25rtp.Block
+	// written is here because a local frame would be allocated.
+	written voice.Frame
 }
 
 func (t *talker) isEncrypted() bool { return t.options.Encrypted() || t.speech.cipher }
@@ -33,8 +35,7 @@ func (t *talker) isEncrypted() bool { return t.options.Encrypted() || t.speech.c
 // takeBlocks passes a packet's voice to the gateway, and to the other legs.
 func (t *talker) takeBlocks(p Packet) {
 	c, s := t.leg.call, &t.speech
-	var frames []p25.Voice
-	var relayed []p25rtp.Block
+	frames, usable := make([]p25.Voice, 0, usualBlocks), make([]p25rtp.Block, 0, usualBlocks)
 	for _, block := range p.Blocks {
 		switch encrypted, isHeader := ReadHeaderWord(block); {
 		case block.Type == p25rtp.BlockVoice:
@@ -50,7 +51,11 @@ func (t *talker) takeBlocks(p Packet) {
 			c.Host.Count(lmr.UnknownFrame)
 			continue
 		}
-		relayed = append(relayed, block)
+		usable = append(usable, block)
+	}
+	relayed := p.Blocks
+	if len(usable) < len(relayed) {
+		relayed = append([]p25rtp.Block(nil), usable...)
 	}
 	if len(frames) > 0 {
 		if s.begun && (isLate(p.Sequence, s.sequence) || p.Sequence == s.sequence && frames[0].Number == s.first) {
@@ -81,8 +86,8 @@ func (t *talker) write(frames []p25.Voice) {
 		s.frame = frame.Number
 		s.gatherSync(frame)
 		if t.isOpen() && !t.isEncrypted() {
-			speech := frame.Frame()
-			t.writer.Write(&speech)
+			s.written = frame.Frame()
+			t.writer.Write(&s.written)
 		}
 	}
 }

@@ -44,6 +44,7 @@ type talker struct {
 	requested, mayDeny bool
 	isNew, losingBit   bool
 	heard, muted       time.Time
+	expires            time.Time
 	expiry, naming     alarm
 
 	word    ControlWord
@@ -253,7 +254,20 @@ func (t *talker) keepAlive() {
 	} else if !t.speech.begun || t.state == refused {
 		life *= 3
 	}
-	t.expiry.set(c.Clock, life, t.forget)
+	// A timer for each packet would be wasteful: one that comes too soon is set again when it does.
+	sooner := t.expires.IsZero() || t.heard.Add(life).Before(t.expires)
+	if t.expires = t.heard.Add(life); sooner {
+		t.expiry.set(c.Clock, life, t.checkExpiry)
+	}
+}
+
+func (t *talker) checkExpiry() {
+	clock := t.leg.call.Clock
+	if left := t.expires.Sub(clock.Now()); left > 0 {
+		t.expiry.set(clock, left, t.checkExpiry)
+	} else {
+		t.forget()
+	}
 }
 
 // close ends the spurt, if one is open.
@@ -279,5 +293,6 @@ func (t *talker) close(next talkerState) {
 func (t *talker) forget() {
 	t.close(refused)
 	t.expiry.stop()
+	t.expires = time.Time{}
 	t.leg.talkers = slices.DeleteFunc(t.leg.talkers, func(other *talker) bool { return other == t })
 }

@@ -148,16 +148,16 @@ func (c *Call) answered(l *Leg, p Packet) {
 }
 
 // Speak sends one frame of the transmission. A header word leads each superframe, for those who join late.
-func (c *Call) Speak(frame *voice.Frame) {
+func (c *Call) Speak(imbe [voice.IMBEOctets]byte, lost bool) {
 	tx := c.tx
 	if tx == nil || !tx.granted {
 		return
 	}
 	var next p25.Voice
-	if frame.Lost {
+	if lost {
 		next = tx.framer.NextSilence()
 	} else {
-		next = tx.framer.Next(frame.IMBE)
+		next = tx.framer.Next(imbe)
 	}
 	blocks := []p25rtp.Block{p25rtp.VoiceBlock(next, p25rtp.ISSI)}
 	if next.Number == 1 {
