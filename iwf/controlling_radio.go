@@ -1,6 +1,9 @@
 package iwf
 
 import (
+	"slices"
+	"strings"
+
 	"crosspatch/internal/durable"
 	"crosspatch/mcptt"
 )
@@ -99,22 +102,34 @@ func (g *controlling) radioCancels(radio user) {
 
 // settleRadios carries out the cancels that had to wait, and passes on the new positions of open alerts.
 func (g *controlling) settleRadios() {
-	for _, entry := range inOrder(g.declared) {
+	for _, entry := range radiosAmong(g.declared) {
 		if entry.withdrawn && g.declared[entry.who.id] != nil && g.judgeCancel(entry.who) != cancelContested {
 			r := g.radioPetition(entry.who, false)
 			r.info.Emergency = mcptt.False
 			g.cancelByMessage(r)
 		}
 	}
-	for _, alert := range inOrder(g.alerts) {
+	for _, alert := range radiosAmong(g.alerts) {
 		where := g.core.whereIs(alert.who)
-		if alert.who.isRadio() && where.known() && where.Position != alert.where.Position && g.due(alert.nextMove) {
+		if where.known() && where.Position != alert.where.Position && g.due(alert.nextMove) {
 			alert.nextMove = g.core.now.Add(moveInterval)
 			r := g.radioPetition(alert.who, true)
 			r.info.Alert = mcptt.True
 			g.alert(r)
 		}
 	}
+}
+
+// radiosAmong is inOrder for our own radios alone: it runs at every step, and a peer may have opened thousands.
+func radiosAmong(incidents map[string]*incident) []*incident {
+	var radios []*incident
+	for _, i := range incidents {
+		if i.who.isRadio() {
+			radios = append(radios, i)
+		}
+	}
+	slices.SortFunc(radios, func(a, b *incident) int { return strings.Compare(a.who.id, b.who.id) })
+	return radios
 }
 
 func (g *controlling) operatorCancels(order Cancel) {
