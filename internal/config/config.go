@@ -70,7 +70,7 @@ type MCPTT struct {
 	Listen           []Address        `yaml:"listen" doc:"Our SIP addresses: udp://, tcp:// or tls://."`
 	TLS              *TLS             `yaml:"tls" doc:"Certificates for tls:// addresses."`
 	SessionExpires   time.Duration    `yaml:"session_expires" doc:"The session timer that we ask for."`
-	ProbeInterval    time.Duration    `yaml:"probe_interval" doc:"How often each peer is sent OPTIONS. 0 turns that off."`
+	ProbeInterval    time.Duration    `yaml:"probe_interval" doc:"How often each peer is sent OPTIONS. 0s turns that off."`
 	ResourcePriority ResourcePriority `yaml:"resource_priority" doc:"The Resource-Priority values of the MCPTT system."`
 	Peers            map[string]*Peer `yaml:"peers" doc:"The MCPTT servers, by name."`
 }
@@ -97,7 +97,7 @@ type Peer struct {
 	Affiliation      string         `yaml:"affiliation" doc:"gateway: affiliate once for all radios. radio: affiliate each radio."`
 	Domains          []string       `yaml:"domains" doc:"The domains of its users. Without it, those of its two identities."`
 	MediaNetworks    []netip.Prefix `yaml:"media_networks" doc:"Networks that its SDP may name, besides the hosts of its addresses."`
-	ResourcePriority bool           `yaml:"resource_priority" doc:"Send it Resource-Priority headers."`
+	ResourcePriority bool           `yaml:"send_resource_priority" doc:"Send it Resource-Priority headers."`
 	BareBooleans     bool           `yaml:"bare_booleans" doc:"Send indicators without mcpttBoolean, for a server that needs that. Not valid by the schema."`
 	ServerName       string         `yaml:"server_name" doc:"The name in its TLS certificate, if not the host of its address."`
 	SkipVerify       bool           `yaml:"insecure_skip_verify" doc:"Accept any TLS certificate from it."`
@@ -141,12 +141,12 @@ type Group struct {
 	Members          []string                 `yaml:"members" doc:"Local groups: the MCPTT IDs that belong to it."`
 	Affiliation      string                   `yaml:"affiliation" doc:"Local groups: publish waits for each member's PUBLISH; static counts all as affiliated."`
 	EmergencyCancel  string                   `yaml:"emergency_cancel" doc:"Local groups: last-user or first-authorised."`
-	EmergencyTimeout time.Duration            `yaml:"emergency_timeout" doc:"Local groups: the longest emergency (TNG2). 0 is no limit."`
-	MaxDuration      time.Duration            `yaml:"max_duration" doc:"Local groups: the longest routine call (TNG3). 0 is no limit."`
+	EmergencyTimeout time.Duration            `yaml:"emergency_timeout" doc:"Local groups: the longest emergency (TNG2). 0s is no limit."`
+	MaxDuration      time.Duration            `yaml:"max_duration" doc:"Local groups: the longest routine call (TNG3). 0s is no limit."`
 	TalkLimit        time.Duration            `yaml:"talk_limit" doc:"Local groups: the longest turn on the floor (T2)."`
 	MaxParticipants  int                      `yaml:"max_participants" doc:"Local groups: the most MCPTT users in a call. 0 is no limit."`
 	MinAffiliated    int                      `yaml:"min_affiliated" doc:"Local groups: how many members must be affiliated for one to start a routine call."`
-	Required         []string                 `yaml:"required" doc:"Local groups: members who must be affiliated for one to start a routine call."`
+	Required         []string                 `yaml:"required_members" doc:"Local groups: members who must be affiliated for one to start a routine call."`
 	MayStart         []string                 `yaml:"may_start" doc:"Local groups: the members who may start a routine call. Empty means all."`
 	MayJoin          []string                 `yaml:"may_join" doc:"Local groups: the members who may join a call by themselves. Empty means all."`
 	ReceiveOnly      []string                 `yaml:"receive_only" doc:"Local groups: members who get the floor only in their own emergency."`
@@ -192,7 +192,7 @@ type Unlisted struct {
 
 // Private is the private_calls section.
 type Private struct {
-	Manual   bool          `yaml:"manual" doc:"Let the MCPTT user answer a radio's call by hand, where the radio does not say."`
+	Manual   bool          `yaml:"manual_answer" doc:"Let the MCPTT user answer a radio's call by hand, where the radio does not say."`
 	RingTime time.Duration `yaml:"ring_time" doc:"How long a call may go unanswered."`
 	HangTime time.Duration `yaml:"hang_time" doc:"A call ends after this long without a talker."`
 }

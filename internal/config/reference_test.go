@@ -21,8 +21,11 @@ var update = flag.Bool("update", false, "rewrite the tables of docs/configuratio
 
 const generatedMark = "<!-- The rest is written by: go test ./internal/config -run TestReference -update -->\n"
 
-// derivedDefaults are worked out from other settings.
-var derivedDefaults = map[string]string{
+// describedDefaults are worked out from other settings, or are not written as their value prints.
+var describedDefaults = map[string]string{
+	"dfsi.nac":                 "`0x293`",
+	"v24.baud":                 "by `adapter`",
+	"tetra-pei.startup":        "see [TETRA](tetra.md#settings)",
 	"mcptt.peers.NAME.domains": "those of its identities",
 	"radios.id":                "`sip:{unit}@` and the host of `mcptt.identity`",
 	"users.ID.peer":            "the only peer, or the one with the user's domain",
@@ -107,8 +110,8 @@ func writeTable(t *testing.T, out *strings.Builder, section string, fields []fie
 				write(childKey(parent, nestedKey), fieldsOf(nested))
 				continue
 			}
-			value, derived := derivedDefaults[childKey(section, key)]
-			if !derived {
+			value, described := describedDefaults[childKey(section, key)]
+			if !described {
 				value = defaultText(t, f.value)
 			}
 			fmt.Fprintf(out, "| `%s` | %s | %s | %s |\n", key, typeName(f, f.value.Type()), value, doc)

@@ -109,7 +109,7 @@ func (v *validator) checkLocalGroup(key string, group *Group) {
 		name string
 		ids  []string
 	}{
-		{"required", group.Required}, {"may_start", group.MayStart},
+		{"required_members", group.Required}, {"may_start", group.MayStart},
 		{"may_join", group.MayJoin}, {"receive_only", group.ReceiveOnly},
 	} {
 		for i := range list.ids {

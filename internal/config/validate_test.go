@@ -37,7 +37,7 @@ func TestFaults(t *testing.T) {
 		{atEnd("version: 1"), end, "also on line 2"},
 		{atEnd("log: debug"), end, "must be a section"},
 		{atEnd("state_dir: [a]"), end, "takes one value"},
-		{inFerry("required: {a: b}"), 25, "takes a list"},
+		{inFerry("required_members: {a: b}"), 25, "takes a list"},
 		{[]string{"ridge: 100", "ridge: "}, 21, "value is missing"},
 		{inDock("texts: {1: a, 01: b}"), 17, "repeats an earlier key"},
 		// Near misses

@@ -39,7 +39,7 @@ const (
 
 type settings struct {
 	Station     netip.AddrPort `yaml:"station" doc:"The station's IP address and control port."`
-	NAC         int            `yaml:"nac" doc:"The network access code to transmit with."`
+	NAC         int            `yaml:"nac" doc:"The network access code to transmit with. $293 is written 0x293."`
 	Listen      netip.AddrPort `yaml:"listen" doc:"Our own address and control port. Left out, any free port."`
 	VoicePort   int            `yaml:"voice_port" doc:"Our own RTP port. Left out, any free port."`
 	Transmit    string         `yaml:"transmit" doc:"Send digital (IMBE) or analog (PCMU). Both are received."`

@@ -39,18 +39,18 @@ type settings struct {
 	Peers  map[string]netip.AddrPort `yaml:"peers" doc:"Each other RFSS's name, with its IP address and SIP port."`
 	Homes  map[lmr.Talkgroup]string  `yaml:"homes" doc:"Each talkgroup whose home is a peer, with that peer."`
 
-	UnitHome      string         `yaml:"unit_home" doc:"The peer for private calls. Left out, the radio's last."`
-	MediaNetworks []netip.Prefix `yaml:"media_networks" doc:"Where else than at its SIP host a peer may have RTP."`
+	UnitHome      string         `yaml:"unit_home" doc:"The peer for private calls. Without it, the radio's last."`
+	MediaNetworks []netip.Prefix `yaml:"media_networks" doc:"Networks that a peer's SDP may name, besides its SIP host."`
 	Codec         string         `yaml:"codec" doc:"The name to offer: X-TIA-P25-IMBE or X-TIA-P25-FullRate."`
 
-	Hang         time.Duration `yaml:"hang" doc:"The quiet after which we end a call of which we are home."`
+	Hang         time.Duration `yaml:"hang_time" doc:"The quiet after which we end a call of which we are home."`
 	Heartbeat    time.Duration `yaml:"heartbeat" doc:"The RTP heartbeat period that we ask for, in whole seconds."`
-	Probe        time.Duration `yaml:"probe" doc:"How often each peer is sent OPTIONS. 0s sends none."`
-	Registration time.Duration `yaml:"registration" doc:"The life that we ask for a group's registration."`
+	Probe        time.Duration `yaml:"probe_interval" doc:"How often each peer is sent OPTIONS. 0s sends none."`
+	Registration time.Duration `yaml:"registration_expires" doc:"The life that we ask for a group's registration."`
 	SpurtTimeout time.Duration `yaml:"spurt_timeout" doc:"The silence that ends a talk spurt whose end was lost."`
 
-	Query             bool `yaml:"query" doc:"After a start, ask peers which talkgroups they had registered."`
-	EveryEmergencyBit bool `yaml:"every_emergency_bit" doc:"Report the emergency bit even in an emergency call."`
+	Query             bool `yaml:"query_registrations" doc:"After a start, ask peers which talkgroups they had registered."`
+	EveryEmergencyBit bool `yaml:"every_emergency_bit" doc:"Take each talker with the emergency bit as in emergency."`
 }
 
 func (s *settings) Check() []lmr.Problem {
@@ -117,12 +117,12 @@ func (s *settings) Check() []lmr.Problem {
 			add(key, "leave it out to get the default", "%v is not between %v and %v", value, least, most)
 		}
 	}
-	between("hang", s.Hang, 100*time.Millisecond, 24*time.Hour)
+	between("hang_time", s.Hang, 100*time.Millisecond, 24*time.Hour)
 	between("heartbeat", s.Heartbeat, time.Second, 255*time.Second)
-	between("registration", s.Registration, time.Second, 24*time.Hour)
+	between("registration_expires", s.Registration, time.Second, 24*time.Hour)
 	between("spurt_timeout", s.SpurtTimeout, 200*time.Millisecond, time.Minute)
 	if s.Probe != 0 {
-		between("probe", s.Probe, 100*time.Millisecond, time.Hour)
+		between("probe_interval", s.Probe, 100*time.Millisecond, time.Hour)
 	}
 	if s.Heartbeat%time.Second != 0 {
 		add("heartbeat", "leave it out to get 10s", "%v is not a whole number of seconds", s.Heartbeat)
