@@ -16,7 +16,7 @@ func newBenchCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "bench [PART...]",
 		Short: "Measure the gateway's speed, delay and capacity on this machine",
-		Long: `Starts gateways of its own on loopback, drives them with real speech, and prints each figure beside its target.
+		Long: `Bench starts gateways of its own on loopback, drives them with speech, and prints each figure beside its target.
 It takes about three minutes and fills every core: do not run it beside a gateway in service.
 The parts are ` + strings.Join(bench.Parts(), ", ") + `.`,
 		Example: `  crosspatch bench

@@ -14,7 +14,8 @@ func newCheckCommand(protocols []lmr.Protocol) *cobra.Command {
 		Use:   "check -c FILE",
 		Short: "Find mistakes in a configuration and its radio list",
 		Long: `Check reads a configuration and its radio list, and reports every mistake with its file, line and cure.
-It opens no device and sends nothing. The exit status is 0 if the gateway would accept the file, and otherwise 1.`,
+The exit status is 0 if it finds none, and otherwise 1. It opens no port, device or certificate and sends nothing:
+doctor tries those.`,
 		Example: `  crosspatch check -c gateway.yaml
   crosspatch check -c gateway.yaml --json | jq .radios.list`,
 		Args: arguments(0),

@@ -26,7 +26,7 @@ It reads SIP with its MCPTT meaning, floor control, RTP (AMR-WB and G.711), DFSI
 V.24 (both adapters), TETRA PEI with LIP, and Kenwood. It recognises each by itself, except a
 serial protocol inside TCP.`,
 		Example: `  crosspatch decode call.pcapng
-  crosspatch decode site.pcap --wav speech     also write speech/site-001-dfsi.wav and so on
+  crosspatch decode site.pcap --out speech     also write speech/site-001-dfsi.wav and so on
   crosspatch decode quantar.hex
   crosspatch decode terminal-server.pcap --protocol tetra-pei`,
 		Args: arguments(1),
@@ -34,8 +34,8 @@ serial protocol inside TCP.`,
 	var options decode.Options
 	command.Flags().StringVar(&options.Protocol, "protocol", "",
 		"read everything as this `NAME`: "+strings.Join(decode.Protocols(), ", "))
-	command.Flags().StringVar(&options.WAVFolder, "wav", "", "write each clear talk spurt into this `FOLDER`")
-	cobra.CheckErr(command.MarkFlagDirname("wav"))
+	command.Flags().StringVar(&options.WAVFolder, "out", "", "write each clear talk spurt as a WAV file in this `FOLDER`")
+	cobra.CheckErr(command.MarkFlagDirname("out"))
 	cobra.CheckErr(command.RegisterFlagCompletionFunc("protocol",
 		cobra.FixedCompletions(decode.Protocols(), cobra.ShellCompDirectiveNoFileComp)))
 	command.RunE = func(command *cobra.Command, args []string) error {

@@ -11,7 +11,7 @@ import (
 func TestDecodeWritesLinesAndSpeech(t *testing.T) {
 	capture, folder := testenv.Shared(t, "data", "p25", "issi-lab", "subnet_test.pcap"), t.TempDir()
 	wav := filepath.Join(folder, "subnet_test-001-issi.wav")
-	invoke(t, "decode", capture, "--wav", folder).expect(t, 0, "INVITE, talkgroup 819", "VOICE 2.34 s", wav)
+	invoke(t, "decode", capture, "--out", folder).expect(t, 0, "INVITE, talkgroup 819", "VOICE 2.34 s", wav)
 	if pcm, err := media.ReadSpeech(wav); err != nil || len(pcm) != 117*160 {
 		t.Errorf("the file has %d samples: %v", len(pcm), err)
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -18,7 +19,7 @@ func newDemoCommand(protocols []lmr.Protocol) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Play a call and an emergency through the gateway, with no equipment",
-		Long: `Runs the real gateway between a simulated P25 station and a simulated MCPTT server, on loopback.
+		Long: `Demo runs the real gateway between a simulated P25 station and a simulated MCPTT server, on loopback.
 A radio talks, a phone answers, the radio declares an emergency with its position, then cancels.
 What each side heard is written as WAV files.`,
 		Example: `  crosspatch demo
@@ -32,13 +33,19 @@ What each side heard is written as WAV files.`,
 	flags.BoolVar(&options.Serve, "serve", false, "repeat the story until stopped, and serve the console")
 	listen := flags.String("listen", "127.0.0.1:9379", "the console's `ADDRESS` with --serve")
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
+		if flags.Changed("listen") && !options.Serve {
+			return errors.New("--listen is for --serve only")
+		}
 		if options.Listen, err = netip.ParseAddrPort(*listen); err != nil {
 			return fmt.Errorf("--listen %q is not an address and port, such as 127.0.0.1:9379", *listen)
 		}
 		ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGTERM, os.Interrupt)
 		defer stop()
 		options.Output = command.OutOrStdout()
-		return demo.Run(ctx, options)
+		if err = demo.Run(ctx, options); options.Serve && errors.Is(err, syscall.EADDRINUSE) {
+			return fmt.Errorf("another program has %s; give --listen another port", options.Listen)
+		}
+		return err
 	}
 	return command
 }

@@ -18,10 +18,12 @@ state_dir: ./state                        # paths are relative to this file
 
 admin:
   listen: 127.0.0.1:9379                  # the console, the API and metrics
+  # token: "a long random text"           # lets the console cancel, test and listen; try openssl rand -hex 24
 
 mcptt:
   identity: sip:iwf@lmr.example           # the gateway's public service identity
-  listen: [udp://127.0.0.1:5060, tcp://127.0.0.1:5060]
+  listen:                                 # this machine's address, as the MCPTT server reaches it
+    [udp://127.0.0.1:5060, tcp://127.0.0.1:5060]
   peers:
     server:
       address: [udp://127.0.0.1:5070]     # the MCPTT server
@@ -29,7 +31,7 @@ mcptt:
       participating: sip:pf@mcptt.example
 
 media:
-  address: 127.0.0.1                      # this machine's address, as the MCPTT server reaches it
+  address: 127.0.0.1                      # the same, for voice
   ports: 20000-21999
 
 channels:
@@ -37,14 +39,19 @@ channels:
     driver: %s
 %s
 groups:
-  dispatch:
-    id: sip:dispatch@mcptt.example
+  fire:
+    id: sip:fire@mcptt.example
     home: server                          # or local, if the gateway is to control the group
     talkgroups: {site: 1}                 # channel: talkgroup
 
 radios:
   id: sip:{unit}@lmr.example              # how each radio appears to MCPTT users
   # file: radios.csv                      # names and rights. Columns: unit, name, mcptt_id, channel, rights
+
+users:                                    # MCPTT users; radios show one who is not listed as unit 9999
+  sip:dispatch@mcptt.example:
+    unit: 9000                            # the ID that radios show when this user talks
+    rights: [emergency, alert, imminent-peril, cancel-any, private-call]
 `
 
 func newInitCommand(protocols []lmr.Protocol) *cobra.Command {

@@ -61,6 +61,9 @@ func TestMistypedCommandLines(t *testing.T) {
 	invoke(t, "chekc").expect(t, 1, "Did you mean", "check")
 	invoke(t, "check", "--jsn").expect(t, 1, "--jsn", "see crosspatch check --help")
 	invoke(t, "check", "gateway.yaml").expect(t, 1, "usage: crosspatch check -c FILE")
+	invoke(t, "run", "gateway.yaml").expect(t, 1, "usage: crosspatch run -c FILE")
+	invoke(t, "start").expect(t, 1, "Did you mean", "run")
+	invoke(t, "demo", "--listen", "127.0.0.1:0").expect(t, 1, "for --serve only")
 }
 
 func TestCompletion(t *testing.T) {
