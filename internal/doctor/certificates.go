@@ -19,16 +19,25 @@ func checkCertificates(c *config.Config, now time.Time) []Finding {
 	} else if !c.Admin.Listen.Addr().IsLoopback() {
 		findings = []Finding{{Warning, "admin.tls", "the token crosses the network unencrypted", "set admin.tls"}}
 	}
-	if c.MCPTT.TLS == nil {
-		return findings
+	if files := c.MCPTT.TLS; files != nil {
+		findings = append(findings, checkTLS("mcptt.tls", files.KeyPair, files.CA, now)...)
 	}
-	if c.MCPTT.TLS.Cert != "" {
-		findings = append(findings, checkKeyPair("mcptt.tls", c.MCPTT.TLS.KeyPair, now)...)
+	if c.Cluster != nil && c.Cluster.TLS != nil {
+		findings = append(findings, checkTLS("cluster.tls", c.Cluster.TLS.KeyPair, c.Cluster.TLS.CA, now)...)
 	}
-	if c.MCPTT.TLS.CA != "" {
-		finding := Finding{OK, "mcptt.tls.ca", "the authorities load", ""}
-		if _, err := loadAuthorities(c.MCPTT.TLS.CA); err != nil {
-			finding = Finding{Fault, "mcptt.tls.ca", err.Error(), "name a readable PEM file of certificates"}
+	return findings
+}
+
+// checkTLS checks a section in which both our certificate and the authorities may be left out.
+func checkTLS(subject string, pair config.KeyPair, authorities string, now time.Time) []Finding {
+	var findings []Finding
+	if pair.Cert != "" {
+		findings = checkKeyPair(subject, pair, now)
+	}
+	if authorities != "" {
+		finding := Finding{OK, subject + ".ca", "the authorities load", ""}
+		if _, err := loadAuthorities(authorities); err != nil {
+			finding = Finding{Fault, subject + ".ca", err.Error(), "name a readable PEM file of certificates"}
 		}
 		findings = append(findings, finding)
 	}

@@ -51,7 +51,8 @@ const driverTimeout = 15 * time.Second
 func Examine(ctx context.Context, path string, c *config.Config) []Finding {
 	running := gatewayAnswers(ctx, c.Admin)
 	findings := slices.Concat(
-		[]Finding{checkCodecs(), checkStateDir(c.StateDir)}, checkSecrets(path, c), checkCertificates(c, time.Now()))
+		[]Finding{checkCodecs(), checkStateDir(c.StateDir)}, checkSecrets(path, c), checkCertificates(c, time.Now()),
+		checkPatches(c))
 	if running {
 		findings = append(findings, Finding{Note, "ports", "not tried, because a gateway is running on them", ""})
 	} else {
@@ -66,6 +67,11 @@ func Examine(ctx context.Context, path string, c *config.Config) []Finding {
 	for _, name := range slices.Sorted(maps.Keys(c.MCPTT.Peers)) {
 		for _, address := range c.MCPTT.Peers[name].Address {
 			checks = append(checks, func() []Finding { return []Finding{checkPeer(ctx, c, name, address)} })
+		}
+	}
+	if c.Cluster != nil {
+		for _, member := range c.Cluster.Etcd {
+			checks = append(checks, func() []Finding { return []Finding{checkEtcd(ctx, member)} })
 		}
 	}
 	results := make([][]Finding, len(checks))

@@ -92,6 +92,29 @@ func TestSecretThatAllCanRead(t *testing.T) {
 	}
 }
 
+func TestChannelThatNoGroupHas(t *testing.T) {
+	findings := checkPatches(&config.Config{
+		Channels: map[string]*config.Channel{"hilltop": {}, "valley": {}},
+		Groups:   map[string]*config.Group{"fire": {Talkgroups: map[string]lmr.Talkgroup{"hilltop": 819}}},
+	})
+	expect(t, Warning, "channels.valley: no group has it", findings...)
+	if len(findings) != 1 {
+		t.Errorf("only valley has no group: %v", findings)
+	}
+}
+
+func TestCluster(t *testing.T) {
+	member := must(net.Listen("tcp", "127.0.0.1:0"))
+	url := "https://" + member.Addr().String()
+	c := parse(t, "listen: 127.0.0.1:0", "")
+	c.Cluster = &config.Cluster{Etcd: []string{url}, TLS: &config.EtcdTLS{CA: filepath.Join(t.TempDir(), "absent.pem")}}
+	findings := Examine(t.Context(), "g.yaml", c)
+	expect(t, OK, url+" takes connections", findings...)
+	expect(t, Fault, "cluster.tls.ca", findings...)
+	must(0, member.Close())
+	expect(t, Fault, "check that etcd is running", checkEtcd(t.Context(), url))
+}
+
 type diagnosed struct {
 	lmr.Settings
 	diagnose func() []lmr.Problem

@@ -54,7 +54,7 @@ func checkStateDir(dir string) Finding {
 }
 
 func checkSecrets(path string, c *config.Config) []Finding {
-	secret := c.Admin.Token != ""
+	secret := c.Admin.Token != "" || c.Cluster != nil && c.Cluster.Password != ""
 	for _, peer := range c.MCPTT.Peers {
 		secret = secret || peer.Password != ""
 	}
