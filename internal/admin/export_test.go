@@ -1,5 +1,8 @@
 package admin
 
+// EntryOf lets tests see a stored entry in the form of the API.
+var EntryOf = entryOf
+
 // Routes gives each route's pattern with the security schemes that it should have in openapi.yaml.
 func Routes() map[string]string {
 	schemes := map[access]string{anybody: "", reader: "none bearer basic", operator: "bearer"}

@@ -8,7 +8,9 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"crosspatch/internal/store"
@@ -17,22 +19,36 @@ import (
 // maxPage is the most entries that one search returns.
 const maxPage = 1000
 
+// Entry is a line of the journal, or a note, in the form of the API.
+type Entry struct {
+	store.Entry
+	DurationMS float64 `json:"duration_ms,omitempty"`
+}
+
+func entryOf(stored store.Entry) Entry {
+	entry := Entry{stored, float64(stored.Duration.Microseconds()) / 1000}
+	entry.Duration = 0 // leaves out the stored form, which is in nanoseconds
+	return entry
+}
+
 // journalPage is the answer of /api/v1/journal.
 type journalPage struct {
-	Entries []store.Entry `json:"entries"`
+	Entries []Entry `json:"entries"`
 	// Fault, if not empty, says why entries may be missing.
 	Fault string `json:"fault"`
 }
 
 func (s *Server) journal(ctx context.Context, r *http.Request) (journalPage, error) {
-	page := journalPage{Entries: []store.Entry{}}
+	page := journalPage{Entries: []Entry{}}
 	query, err := journalQuery(r.URL.Query())
 	if err != nil {
 		return page, err
 	}
 	err = s.search(ctx, func() {
 		entries, fault := s.gateway.Journal(query)
-		page.Entries = append(page.Entries, entries...)
+		for _, entry := range entries {
+			page.Entries = append(page.Entries, entryOf(entry))
+		}
 		if fault != nil {
 			page.Fault = fault.Error()
 		}
@@ -40,7 +56,15 @@ func (s *Server) journal(ctx context.Context, r *http.Request) (journalPage, err
 	return page, err
 }
 
+var journalParameters = []string{"q", "group", "kind", "from", "to", "before", "limit"}
+
 func journalQuery(values url.Values) (query store.Query, err error) {
+	// A mistyped filter must not pass for one that everything matches.
+	for name := range values {
+		if !slices.Contains(journalParameters, name) {
+			return query, badRequest("%.40q is not a parameter; use %s", name, strings.Join(journalParameters, ", "))
+		}
+	}
 	query = store.Query{Text: values.Get("q"), Group: values.Get("group"), Kind: values.Get("kind")}
 	for name, moment := range map[string]*time.Time{"from": &query.From, "to": &query.To} {
 		if text := values.Get(name); text != "" {
@@ -81,7 +105,7 @@ func (s *Server) exportJournal(w http.ResponseWriter, r *http.Request) error {
 			panic(http.ErrAbortHandler) // breaks the download, which must not pass for the whole journal
 		}
 		for _, entry := range entries {
-			rows, query.Before = append(rows, csvRow(entry)), entry.Seq
+			rows, query.Before = append(rows, csvRow(entryOf(entry))), entry.Seq
 		}
 		_ = table.WriteAll(rows)
 		offerDownload(w, "text/csv; charset=utf-8", "crosspatch-journal.csv")
@@ -95,21 +119,21 @@ func (s *Server) exportJournal(w http.ResponseWriter, r *http.Request) error {
 
 var csvHeading = []string{
 	"seq", "time", "kind", "group", "user", "name", "channel", "unit", "by", "detail", "latitude", "longitude",
-	"seconds", "call",
+	"duration_ms", "call",
 }
 
-func csvRow(e store.Entry) []string {
-	var unit, seconds string
+func csvRow(e Entry) []string {
+	var unit, duration string
 	if e.Unit != 0 {
 		unit = strconv.FormatUint(uint64(e.Unit), 10)
 	}
-	if e.Duration != 0 {
-		seconds = strconv.FormatFloat(e.Duration.Seconds(), 'f', 3, 64)
+	if e.DurationMS != 0 {
+		duration = strconv.FormatFloat(e.DurationMS, 'f', 1, 64)
 	}
 	return []string{
 		strconv.FormatUint(e.Seq, 10), e.Time.UTC().Format("2006-01-02T15:04:05.000Z"), e.Kind, inert(e.Group),
 		inert(e.User), inert(e.Name), inert(e.Channel), unit, inert(e.By), inert(e.Detail),
-		degrees(e.Latitude), degrees(e.Longitude), seconds, e.Call,
+		degrees(e.Latitude), degrees(e.Longitude), duration, e.Call,
 	}
 }
 

@@ -227,7 +227,8 @@ components:
     Error:
       description: >-
         400 bad input; 401 no token or a wrong one; 403 actions are off, or a foreign site or host name; 404 no such
-        group or call; 409 the group's state rules the action out; 429 too many tests; 503 stopping or at a limit.
+        route, group or call; 405 the wrong method; 409 the group's state rules the action out; 429 too many tests;
+        503 stopping or at a limit.
       content:
         application/json:
           schema:
@@ -248,8 +249,8 @@ components:
         time: {$ref: "#/components/schemas/Time"}
         actions: {type: boolean, description: A token is configured.}
         started: {$ref: "#/components/schemas/Time"}
-        calls: {type: integer}
-        call_limit: {type: integer}
+        calls: {type: integer, description: "The calls that are up, hang time included."}
+        call_limit: {type: integer, description: The number of calls at which routine ones are refused.}
         store_fault: {type: string, description: "What is wrong with the disk, or empty."}
         reload_fault: {type: string, description: "Why the last reload was refused, or empty."}
         troubled:
@@ -313,7 +314,7 @@ components:
         channel: {type: string, description: Empty for an MCPTT user.}
         unit: {type: integer}
         since: {$ref: "#/components/schemas/Time"}
-        reason: {type: string}
+        reason: {type: string, description: "What raised a radio's, such as button. Text for people."}
         latitude: {type: number, nullable: true}
         longitude: {type: number, nullable: true}
         located: {type: string, format: date-time, nullable: true, description: When the position was taken.}
@@ -345,16 +346,16 @@ components:
         reason: {type: string, description: Why the link is down.}
         since: {$ref: "#/components/schemas/Time"}
         talkgroups: {type: array, items: {type: integer}}
-        busy: {type: boolean}
+        busy: {type: boolean, description: "Someone is talking on it, from either side."}
         level: {type: number, nullable: true, description: The present talker's level in dBFS.}
     Peer:
       type: object
       required: [name, state, up, address, since]
       properties:
         name: {type: string}
-        state: {type: string, enum: [up, down, unknown]}
+        state: {type: string, enum: [up, down, unknown], description: Unknown until it first answers or times out.}
         up: {type: boolean}
-        address: {type: string}
+        address: {type: string, description: "The address that answers, or empty."}
         since: {$ref: "#/components/schemas/Time"}
     Entry:
       description: A line of the journal, or a note of the event stream.
@@ -363,18 +364,18 @@ components:
       properties:
         seq: {type: integer, description: Rises with each entry of the journal. It is 0 in the event stream.}
         time: {$ref: "#/components/schemas/Time"}
-        kind: {type: string, example: alert-raised}
+        kind: {type: string, example: alert-raised, description: docs/api.md lists the kinds.}
         call: {type: string}
         group: {type: string}
-        user: {type: string}
-        name: {type: string}
+        user: {type: string, description: An MCPTT ID.}
+        name: {type: string, description: "The user's name, or the peer's in peer-up and peer-down."}
         channel: {type: string}
         unit: {type: integer}
-        by: {type: string}
-        detail: {type: string}
+        by: {type: string, description: "Who cancelled, refused or gave the order."}
+        detail: {type: string, description: "Text for people, but in call-ended the outcome."}
         latitude: {type: number}
         longitude: {type: number}
-        duration: {type: integer, format: int64, description: Nanoseconds.}
+        duration_ms: {type: number, description: "The length of a call or a turn, or how long a grant or delivery took."}
     Call:
       description: A call, or an alert or test transmission outside any call.
       type: object

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	gocmp "github.com/google/go-cmp/cmp"
@@ -56,9 +57,12 @@ func TestOpenAPIHasEveryRouteWithItsSecurity(t *testing.T) {
 
 func TestOpenAPIHasEveryField(t *testing.T) {
 	schemas := description(t).Components.Schemas
-	everyField := store.Entry{
+	everyField := admin.EntryOf(store.Entry{
 		Call: "c", Group: "g", User: "u", Name: "n", Channel: "c", Unit: 1, By: "b", Detail: "d",
-		Latitude: new(1.0), Longitude: new(1.0), Duration: 1,
+		Latitude: new(1.0), Longitude: new(1.0), Duration: 1500 * time.Microsecond,
+	})
+	if everyField.DurationMS != 1.5 {
+		t.Errorf("1.5 ms is given as %v", everyField.DurationMS)
 	}
 	for name, value := range map[string]any{
 		"Status": admin.Status{}, "Group": iwf.GroupView{}, "Incident": iwf.IncidentView{}, "Entry": everyField,
@@ -128,4 +132,13 @@ func TestRealAnswersFitOpenAPI(t *testing.T) {
 			fits(pattern, responses.Default().Value.Content["application/json"].Schema, []byte(refusal))
 		}
 	}
+}
+
+func TestMistakenRequestsGetTheDescribedError(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	wantText(t, s.expect(404, "GET", "/api/v1/group/fire", ""), `{"error":"no such route`, "/api/v1/openapi.yaml")
+	wantText(t, s.expect(405, "GET", "/api/v1/groups/fire/cancel", ""), `{"error":"this route takes POST"}`)
+	wantText(t, s.expect(405, "POST", "/api/v1/groups", ""), `{"error":"this route takes GET"}`)
+	wantText(t, s.expect(400, "GET", "/api/v1/journal?grup=fire", ""), "grup", "use q, group,")
 }

@@ -77,7 +77,7 @@ func (p *publisher) compose(ctx context.Context, notes []store.Entry, joined boo
 		p.add("status", encode(status))
 	}
 	for _, note := range notes {
-		p.add("note", encode(note))
+		p.add("note", encode(entryOf(note)))
 		if _, known := p.lively[note.Group]; !known && note.Group != "" {
 			p.lively[note.Group] = nil
 		}

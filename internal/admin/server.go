@@ -134,7 +134,22 @@ func (s *Server) handler() http.Handler {
 		if err := s.guard.check(r, accessOf[pattern]); err != nil {
 			return err
 		}
+		if pattern == "" {
+			return noRoute(mux, w, r)
+		}
 		mux.ServeHTTP(w, r)
 		return nil
 	})
+}
+
+// noRoute refuses a request in the form of every other error, where the mux would answer in plain text.
+func noRoute(mux *http.ServeMux, w http.ResponseWriter, r *http.Request) error {
+	other := r.Clone(r.Context())
+	for _, other.Method = range []string{http.MethodGet, http.MethodPost} {
+		if _, pattern := mux.Handler(other); pattern != "" {
+			w.Header().Set("Allow", other.Method)
+			return refusal{status: http.StatusMethodNotAllowed, reason: "this route takes " + other.Method}
+		}
+	}
+	return refusal{status: http.StatusNotFound, reason: "no such route; /api/v1/openapi.yaml lists them"}
 }

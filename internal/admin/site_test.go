@@ -108,7 +108,14 @@ func newSite(t *testing.T, adminKeys string) *site {
 }
 
 func (s *site) config(adminKeys, moreGroups string) (*config.Config, error) {
-	text := fmt.Sprintf(siteYAML, adminKeys, s.server.Address(), s.station.Addr()) + moreGroups
+	return s.parse(s.yaml(adminKeys, moreGroups))
+}
+
+func (s *site) yaml(adminKeys, moreGroups string) string {
+	return fmt.Sprintf(siteYAML, adminKeys, s.server.Address(), s.station.Addr()) + moreGroups
+}
+
+func (s *site) parse(text string) (*config.Config, error) {
 	return config.Parse(filepath.Join(s.folder, "gateway.yaml"), []byte(text), drivers.All())
 }
 

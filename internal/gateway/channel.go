@@ -59,7 +59,7 @@ func (g *Gateway) openChannels(cfg *config.Config, keep map[string]bool) ([]*cha
 func (g *Gateway) openChannel(name string, settings *config.Channel, talkgroups []lmr.Talkgroup) (*channel, error) {
 	ch := &channel{
 		gateway: g, name: name, settings: settings, codec: settings.Settings.Capabilities().Codec,
-		talkgroups: talkgroups, link: lmr.Link{Reason: "connecting"}, since: time.Now(), done: make(chan struct{}),
+		talkgroups: talkgroups, link: connecting, since: time.Now(), done: make(chan struct{}),
 	}
 	var err error
 	ch.driver, err = settings.Settings.Open(lmr.Channel{

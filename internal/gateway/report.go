@@ -94,8 +94,17 @@ func (g *Gateway) observe(entry store.Entry) {
 	}
 }
 
+// connecting is a channel's link until its driver says more.
+var connecting = lmr.Link{Reason: "connecting"}
+
 func (g *Gateway) linkChanged(ch *channel, link lmr.Link) {
 	changed := link.Up != ch.link.Up
+	// A link that never comes up makes no change, but its first reason is what an installer looks for.
+	if link.Up && changed {
+		g.log.Info("channel-up", "channel", ch.name)
+	} else if !link.Up && (changed || ch.link == connecting && link != connecting) {
+		g.log.Warn("channel-down", "channel", ch.name, "detail", link.Reason)
+	}
 	ch.link = link
 	if !changed {
 		return

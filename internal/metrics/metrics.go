@@ -48,7 +48,7 @@ func New(sample func() (Sample, error)) *Metrics {
 		transmitTime:  counters("transmit_seconds_total", "Time spent transmitting.", "channel"),
 		turnsDropped:  counters("turns_dropped_total", "Turns of speech that one side never heard in full.").WithLabelValues(),
 		panics:        counters("internal_faults_total", "Faults in the gateway's own procedures that it survived.").WithLabelValues(),
-		floorAccess: histogram("floor_access_seconds", "From a talker's key-up to the floor grant, call set-up included.",
+		floorAccess: histogram("floor_access_seconds", "From knowing the talker to the floor grant, call set-up included.",
 			.002, .01, .05, .1, .3, .5, 1, 2, 5, 10),
 		delivery: histogram("emergency_delivery_seconds", "From a radio's emergency or alert to the MCPTT side's confirmation.",
 			.005, .02, .1, .3, 1, 3, 10, 60, 300),

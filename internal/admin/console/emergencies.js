@@ -84,7 +84,8 @@ function card(trouble, all, status) {
   const { group, emergency, alert } = trouble;
   const incidents = incidentsOf(trouble);
   const first = [...incidents].sort((a, b) => Date.parse(a.since) - Date.parse(b.since)).at(0);
-  const reason = incidents.map((incident) => incident.reason).find(Boolean);
+  const kind = kindOf(trouble);
+  const reason = incidents.map((incident) => incident.reason).find((text) => !kind.toLowerCase().includes(text));
   const track = tracks.get(trouble.key) ?? [];
   const here = track.at(-1);
   const located = locatedIncident(trouble)?.located;
@@ -95,7 +96,7 @@ function card(trouble, all, status) {
   return element("article", { class: "incident", "data-key": trouble.key },
     element("div", {},
       element("div", {},
-        element("p", { class: "kind" }, `▲ ${kindOf(trouble)}`, reason && ` · ${reason}`),
+        element("p", { class: "kind" }, `▲ ${kind}`, reason && ` · ${reason}`),
         element("h2", {}, trouble.who),
         first && span("quiet", first.channel && `Unit ${first.unit} on ${first.channel} · `, first.user)),
       element("dl", {},

@@ -41,12 +41,12 @@ function turnTo(starts) {
 export const journalIsLive = () => pages.length === 0 && String(query) === "";
 
 /** @param {Entry} entry */
-function row({ seq, time, kind, group, name, user, channel, detail, by, latitude, longitude, duration, call }) {
+function row({ seq, time, kind, group, name, user, channel, detail, by, latitude, longitude, duration_ms, call }) {
   const details = [
     detail,
     by && `by ${by}`,
     latitude !== undefined && longitude !== undefined && coordinates(latitude, longitude),
-    duration && preciseLength(duration / 1e6),
+    duration_ms && preciseLength(duration_ms),
   ];
   return {
     key: String(seq),

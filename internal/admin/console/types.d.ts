@@ -99,7 +99,7 @@ interface Entry {
   detail?: string;
   latitude?: number;
   longitude?: number;
-  duration?: number;
+  duration_ms?: number;
 }
 
 interface Call {
