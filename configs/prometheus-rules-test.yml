@@ -146,3 +146,21 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: warning}
             exp_annotations: {summary: "a survived a fault of its own. Report the log's stack trace, and restart it when it is quiet."}
+  - interval: 15s
+    input_series:
+      - {series: 'crosspatch_cluster_owner{instance="a",unit="hilltop"}', values: 1x4 0x16}
+      - {series: 'crosspatch_cluster_owner{instance="b",unit="hilltop"}', values: 0x20}
+      - {series: 'crosspatch_cluster_connected{instance="a"}', values: 1x4 0x16}
+    alert_rule_test:
+      - {alertname: CrosspatchClusterUnitUnserved, eval_time: 1m}
+      - alertname: CrosspatchClusterUnitUnserved
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {unit: hilltop, severity: critical}
+            exp_annotations: {summary: "No node serves hilltop, so its radios' emergencies are not heard."}
+      - {alertname: CrosspatchClusterCutOff, eval_time: 1m}
+      - alertname: CrosspatchClusterCutOff
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: "a cannot reach etcd. It serves what it has, but no other node has its new emergencies."}

@@ -43,6 +43,18 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The state of {{ $labels.instance }} is damaged or not reaching the disk. A restart could lose an emergency."
+      - alert: CrosspatchClusterUnitUnserved
+        expr: sum by (unit) (crosspatch_cluster_owner) == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "No node serves {{ $labels.unit }}, so its radios' emergencies are not heard."
+      - alert: CrosspatchClusterCutOff
+        expr: crosspatch_cluster_connected == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach etcd. It serves what it has, but no other node has its new emergencies."
       - alert: CrosspatchTransmitTimeout
         expr: increase(crosspatch_channel_faults_total{kind="transmit_timeout"}[10m]) > 0
         labels: {severity: warning}
