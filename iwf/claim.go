@@ -106,7 +106,7 @@ func (p *participating) confirm(s *standing, c *claim, kind Kind) {
 	}
 	c.server, c.renewed = aware, false
 	if c.crossed {
-		c.server, c.crossed = perhaps, false
+		c.server, c.crossed, c.renewed = perhaps, false, c.wanted
 	}
 	if !c.delivered && kind != "" {
 		p.note(about(kind, s.radio).lasting(p.since(c.since)))

@@ -8,8 +8,12 @@ import (
 
 // This file stores which members have yet to confirm a notice, so that whoever has the group next tells them.
 
-// owedSaveDelay gathers the confirmations of one notice into one write.
-const owedSaveDelay = 200 * time.Millisecond
+const (
+	// owedSaveDelay gathers the confirmations of one notice into one write.
+	owedSaveDelay = 200 * time.Millisecond
+	// longQueue is how many notices about one user we allow for. The Agent sends those one after another.
+	longQueue = 4
+)
 
 func (g *controlling) owedChanged() {
 	if g.owedSaveAt.IsZero() {
@@ -45,8 +49,8 @@ func (g *controlling) bequeath() {
 		for _, d := range m.owed {
 			inFlight, lastStray = inFlight+d.inFlight, latest(lastStray, d.inherited)
 		}
-		if inFlight > 0 { // the Agent may send them one after another
-			lastStray = latest(lastStray, g.core.now.Add(time.Duration(inFlight)*requestLife+strayLife))
+		if inFlight > 0 {
+			lastStray = latest(lastStray, g.core.now.Add(time.Duration(min(inFlight, longQueue))*requestLife+strayLife))
 		}
 		for s, failed := range m.strays {
 			if failed.until.After(g.core.now) {

@@ -77,7 +77,7 @@ func (p *participating) groupEmergencyEnded(by string) {
 	for _, s := range inOrder(p.standings) {
 		c := &s.emergency
 		c.crossed = s.call.busy
-		if s.call.busy || c.server == unaware || c.wanted && !c.delivered {
+		if s.call.busy || c.server == unaware || c.wanted && !c.held() {
 			continue
 		}
 		p.move(&s.megc, megc1, s.radio)

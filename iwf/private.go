@@ -200,9 +200,10 @@ func (p *privateCall) finish(how ending, cause lmr.Cause) {
 	for _, t := range p.talking {
 		t.end()
 	}
-	if p.signalled || how == endShutdown {
+	if p.channel.PrivateSignalling || how == endShutdown {
 		p.outlets[0].path.clear(&p.conversation)
 	}
+	p.outlets[0].path.touch() // what still waits there must go stale in time
 	p.closeEmergency()
 	p.finishCall(how)
 }

@@ -98,6 +98,11 @@ func (ch *channel) command(effect iwf.ToRadio) {
 			r.acknowledged(command.Alarm)
 		}
 	case lmr.Private:
+		for _, t := range ch.keyed {
+			if command.Step == lmr.End && t.Target == command.Radio {
+				later(0, func() { ch.unkey(t, lmr.Stopped) })
+			}
+		}
 		if r := ch.radioOn(command.Radio); r != nil && ch.up {
 			r.hearPrivate(command)
 		}

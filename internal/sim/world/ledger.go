@@ -51,7 +51,7 @@ type account struct {
 	hasCancelled     bool
 	// private must be open while a private emergency has yet to reach anybody.
 	private entry
-	// calledPrivately says that the user has made a private call at some time.
+	// calledPrivately says that the user has made or talked in a private call at some time.
 	calledPrivately bool
 	// contested says that the owner has refused the user's latest attempt to cancel.
 	contested bool

@@ -63,6 +63,7 @@ func (r *radio) hearPrivate(message lmr.Private) {
 	soon := func(do func()) { r.home.agent.later(r.between(0, 2*time.Second), do) }
 	talk := func() {
 		if r.channel.up && !r.isTalking() && r.storming {
+			r.calledPrivately = true
 			r.speak(lmr.Talk{Target: message.User}, r.between(100*time.Millisecond, 2*time.Second))
 		}
 	}
@@ -108,7 +109,7 @@ func (l *ledger) notedPrivately(g *gateway, a *account, note iwf.Note) {
 		return
 	}
 	if !a.calledPrivately {
-		l.fail(Cancelled, "%s gets an alert for a private call that it never made", a.id)
+		l.fail(Cancelled, "%s gets an alert for a private call, and took part in none", a.id)
 	}
 	l.tally["private emergencies that became alerts"]++
 	confirm := a.raises(&a.alert, false)
