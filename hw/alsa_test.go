@@ -12,7 +12,6 @@ import (
 	"syscall"
 	"testing"
 
-	"crosspatch/internal/sim/cable"
 	"crosspatch/internal/testenv"
 	"crosspatch/internal/usrp"
 	"crosspatch/lmr"
@@ -49,7 +48,7 @@ func TestRealALSAPrograms(t *testing.T) {
 	if err := errors.Join(audio.Send(&spoken), audio.End()); err != nil {
 		t.Fatal(err)
 	}
-	cable.Eventually(t, "the last frame to be played", func() bool {
+	testenv.Eventually(t, "the last frame to be played", func() bool {
 		played, _ := os.ReadFile(filepath.Join(dir, "out"))
 		return bytes.HasPrefix(played, usrp.AppendSamples(nil, &spoken))
 	})
@@ -68,7 +67,7 @@ func fakeALSA(t *testing.T) (pidOf func(program string) int) {
 	t.Setenv("PATH", dir+":"+os.Getenv("PATH"))
 	return func(program string) (pid int) {
 		path := filepath.Join(dir, program+".pid")
-		cable.Eventually(t, program+" to start", func() bool {
+		testenv.Eventually(t, program+" to start", func() bool {
 			text, _ := os.ReadFile(path)
 			pid, _ = strconv.Atoi(strings.TrimSpace(string(text)))
 			return pid > 0 && isRunning(pid)
@@ -127,5 +126,5 @@ func TestALSAProgramsDieWithTheGateway(t *testing.T) {
 	recorder, player := pidOf("arecord"), pidOf("aplay")
 	_ = gateway.Process.Kill()
 	_ = gateway.Wait()
-	cable.Eventually(t, "both programs to die", func() bool { return !isRunning(recorder) && !isRunning(player) })
+	testenv.Eventually(t, "both programs to die", func() bool { return !isRunning(recorder) && !isRunning(player) })
 }

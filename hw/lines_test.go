@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/testenv"
 )
 
 // wire is one input line.
@@ -71,7 +72,7 @@ func TestCM108(t *testing.T) {
 			t.Error("an input had a level before any report")
 		}
 		chip.Send("\x02\x00\x00\x00")
-		cable.Eventually(t, "COR", func() bool {
+		testenv.Eventually(t, "COR", func() bool {
 			cor, _ := pins.Get(VolumeDown)
 			tone, _ := pins.Get(VolumeUp)
 			return cor && !tone

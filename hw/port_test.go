@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
 )
 
@@ -56,7 +57,7 @@ func (w *witness) take(data []byte) { w.locked(func() { w.data = append(w.data, 
 
 func (w *witness) await(what string, condition func() bool) {
 	w.t.Helper()
-	cable.Eventually(w.t, what, func() (holds bool) {
+	testenv.Eventually(w.t, what, func() (holds bool) {
 		w.locked(func() { holds = condition() })
 		return holds
 	})

@@ -20,6 +20,7 @@ import (
 	"crosspatch/internal/service"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 )
@@ -133,12 +134,8 @@ func (s *site) must(err error) {
 
 func (s *site) eventually(what string, condition func() bool) {
 	s.t.Helper()
-	for !condition() {
-		select {
-		case <-s.ctx.Done():
-			s.t.Fatalf("never true: %s\n%s", what, s.log.String())
-		case <-time.After(10 * time.Millisecond):
-		}
+	if !testenv.HoldsSoon(condition) {
+		s.t.Fatalf("never true: %s\n%s", what, s.log.String())
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/internal/mdc"
 	"crosspatch/lmr/internal/donortest"
@@ -132,7 +133,7 @@ func TestSpeechGoesOutAfterItsID(t *testing.T) {
 	expectSound(t, sound, donortest.Vowel(10))
 	expect(t, "outcome", []lmr.Outcome{s.AwaitOutcome(1)}, lmr.Sent)
 	<-speech.Closed()
-	cable.Eventually(t, "PTT to go idle, keyed and idle", func() bool {
+	testenv.Eventually(t, "PTT to go idle, keyed and idle", func() bool {
 		return slices.Equal(slices.Compact(s.pins.Levels(3)), []bool{false, true, false})
 	})
 
@@ -245,7 +246,7 @@ func TestUnkeyAndDiagnoseWithoutADriver(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.pins.AwaitLevel(3, true)
-	cable.Eventually(t, "an unkey over USRP from each", func() bool { return s.audio.Unkeys() == 2 })
+	testenv.Eventually(t, "an unkey over USRP from each", func() bool { return s.audio.Unkeys() == 2 })
 
 	s.pins.Unplug()
 	if problems := s.Settings.(lmr.Diagnoser).Diagnose(t.Context()); len(problems) != 1 || problems[0].Key != "cm108" {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/donortest"
 	"crosspatch/lmr/internal/p25test"
@@ -131,7 +132,7 @@ func TestSpeechKeysAndUnkeys(t *testing.T) {
 	if outcome := s.AwaitOutcome(1); outcome != lmr.Sent {
 		t.Errorf("outcome %s", outcome)
 	}
-	cable.Eventually(t, "idle, key and unkey", func() bool {
+	testenv.Eventually(t, "idle, key and unkey", func() bool {
 		return slices.Equal(slices.Compact(s.radio.Commands()), []string{"C", "A", "C"})
 	})
 }

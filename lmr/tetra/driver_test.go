@@ -14,6 +14,7 @@ import (
 	"crosspatch/hw"
 	"crosspatch/internal/sim/cable"
 	"crosspatch/internal/sim/terminal"
+	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
 	"crosspatch/media/voice"
 )
@@ -59,7 +60,7 @@ func (s *site) run(limit time.Duration) *site {
 
 func (s *site) awaitHost(what string, condition func() bool) {
 	s.t.Helper()
-	cable.Eventually(s.t, what, func() bool {
+	testenv.Eventually(s.t, what, func() bool {
 		s.host.mu.Lock()
 		defer s.host.mu.Unlock()
 		return condition()

@@ -20,6 +20,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/mcptt"
 )
@@ -269,24 +270,7 @@ func (g *process) awaitLog(text string) {
 	eventually(g.t, "the log says "+text, func() bool { return strings.Contains(g.log.String(), text) })
 }
 
-// eventually polls a condition that no event announces.
-func eventually(t testing.TB, what string, condition func() bool) {
-	t.Helper()
-	if !holdsSoon(condition) {
-		t.Fatalf("gave up waiting until %s", what)
-	}
-}
-
-func holdsSoon(condition func() bool) bool {
-	poll := time.NewTicker(10 * time.Millisecond)
-	defer poll.Stop()
-	for deadline := time.Now().Add(patience); !condition(); <-poll.C {
-		if time.Now().After(deadline) {
-			return false
-		}
-	}
-	return true
-}
+var eventually, holdsSoon = testenv.Eventually, testenv.HoldsSoon
 
 // soon returns a context for one wait.
 func soon(t testing.TB) context.Context {

@@ -3,6 +3,8 @@ package cable
 import (
 	"fmt"
 	"testing"
+
+	"crosspatch/internal/testenv"
 )
 
 // CM108 stands in for a CM108's hidraw device. Like the chip, its pins keep their level when the gateway dies.
@@ -30,7 +32,7 @@ func (c CM108) Levels(gpio int) []bool {
 // AwaitLevel waits until a GPIO pin is driven at the given level.
 func (c CM108) AwaitLevel(gpio int, high bool) {
 	c.t.Helper()
-	Eventually(c.t, fmt.Sprintf("GPIO%d to have high=%t", gpio, high), func() bool {
+	testenv.Eventually(c.t, fmt.Sprintf("GPIO%d to have high=%t", gpio, high), func() bool {
 		levels := c.Levels(gpio)
 		return len(levels) > 0 && levels[len(levels)-1] == high
 	})

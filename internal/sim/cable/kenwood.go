@@ -6,6 +6,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"crosspatch/internal/testenv"
 )
 
 // Kenwood is a radio on its PC interface. It obeys the key and unkey commands, and accepts polls and texts.
@@ -77,5 +79,5 @@ func (k *Kenwood) Keyed() bool {
 // AwaitKeyed waits until the radio is transmitting by a serial command, or is not.
 func (k *Kenwood) AwaitKeyed(keyed bool) {
 	k.t.Helper()
-	Eventually(k.t, fmt.Sprintf("the Kenwood to have keyed=%t", keyed), func() bool { return k.Keyed() == keyed })
+	testenv.Eventually(k.t, fmt.Sprintf("the Kenwood to have keyed=%t", keyed), func() bool { return k.Keyed() == keyed })
 }

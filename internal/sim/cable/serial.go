@@ -12,6 +12,8 @@ import (
 
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
+
+	"crosspatch/internal/testenv"
 )
 
 // Serial is the far end of a serial cable: a pseudo-terminal behind a symbolic link, as udev gives a USB adapter.
@@ -130,7 +132,7 @@ func (s *Serial) Received() string {
 // Expect waits for the gateway to write data, somewhere after what the last Expect found.
 func (s *Serial) Expect(data string) {
 	s.t.Helper()
-	Eventually(s.t, fmt.Sprintf("%q on the serial port", data), func() bool {
+	testenv.Eventually(s.t, fmt.Sprintf("%q on the serial port", data), func() bool {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		at := bytes.Index(s.received[s.expected:], []byte(data))

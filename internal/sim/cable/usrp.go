@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"crosspatch/internal/testenv"
 )
 
 const frameSamples = 160
@@ -148,13 +150,13 @@ func (u *USRP) Unkeys() int {
 // AwaitKeyed waits until the gateway is transmitting, or is not.
 func (u *USRP) AwaitKeyed(keyed bool) {
 	u.t.Helper()
-	Eventually(u.t, fmt.Sprintf("USRP to have keyed=%t", keyed), func() bool { return u.Keyed() == keyed })
+	testenv.Eventually(u.t, fmt.Sprintf("USRP to have keyed=%t", keyed), func() bool { return u.Keyed() == keyed })
 }
 
 // NextTurn waits for the gateway's next whole transmission, from key to unkey, and returns its audio.
 func (u *USRP) NextTurn() (pcm []int16) {
 	u.t.Helper()
-	Eventually(u.t, "a whole transmission over USRP", func() bool {
+	testenv.Eventually(u.t, "a whole transmission over USRP", func() bool {
 		u.mu.Lock()
 		defer u.mu.Unlock()
 		if len(u.turns) == 0 {

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/testenv"
 )
 
 // ISSI is the terminal's own identity, which radios dial to call it.
@@ -104,7 +105,7 @@ func (t *Terminal) State() State {
 // Await waits until the state meets a condition, and returns it.
 func (t *Terminal) Await(test testing.TB, what string, condition func(State) bool) (state State) {
 	test.Helper()
-	cable.Eventually(test, what, func() bool {
+	testenv.Eventually(test, what, func() bool {
 		state = t.State()
 		return condition(state)
 	})
