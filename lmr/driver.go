@@ -78,7 +78,7 @@ const (
 	TransmitTimeout Counter = "transmit_timeout"
 )
 
-// Channel is what the gateway gives to every driver.
+// Channel is what the gateway gives to every driver. Host and Log must be set.
 type Channel struct {
 	Host Host
 	Log  *slog.Logger

@@ -3,15 +3,20 @@ package analog_test
 import (
 	"fmt"
 
+	"go.yaml.in/yaml/v3"
+
 	"crosspatch/lmr/analog"
 )
 
-// The gateway fills the default settings from a channel's keys, checks them, and then opens the driver.
+// What a channel can do follows from its settings: this one knows its position, and decodes no MDC-1200.
 func Example() {
 	settings := analog.Protocol.Defaults()
-	fmt.Println(analog.Protocol.Name, "carries private calls:", settings.Capabilities().Private)
-	fmt.Println("it needs the key", settings.Check()[0].Key)
+	const keys = "{position: {latitude: 40, longitude: -105}, mdc: {receive: false}}"
+	if err := yaml.Unmarshal([]byte(keys), settings); err != nil {
+		fmt.Println(err)
+	}
+	can := settings.Capabilities()
+	fmt.Println("location:", can.Location, "acknowledgement:", can.Acknowledge)
 	// Output:
-	// analog carries private calls: false
-	// it needs the key audio
+	// location: true acknowledgement: false
 }

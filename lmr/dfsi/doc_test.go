@@ -3,15 +3,20 @@ package dfsi_test
 import (
 	"fmt"
 
+	"go.yaml.in/yaml/v3"
+
 	"crosspatch/lmr/dfsi"
 )
 
-// The gateway fills the default settings from a channel's keys, checks them, and then opens the driver.
+// Settings are decoded over the defaults, and checked before Open. A NAC has only twelve bits.
 func Example() {
 	settings := dfsi.Protocol.Defaults()
-	fmt.Println(dfsi.Protocol.Name, "carries private calls:", settings.Capabilities().Private)
-	fmt.Println("it needs the key", settings.Check()[0].Key)
+	if err := yaml.Unmarshal([]byte("{station: 127.0.0.1:50006, nac: 0x1293}"), settings); err != nil {
+		fmt.Println(err)
+	}
+	for _, problem := range settings.Check() {
+		fmt.Println(problem.Key+":", problem.Message)
+	}
 	// Output:
-	// dfsi carries private calls: true
-	// it needs the key station
+	// nac: 4755 is not between 0 and 0xFFF
 }

@@ -3,15 +3,21 @@ package issi_test
 import (
 	"fmt"
 
+	"go.yaml.in/yaml/v3"
+
 	"crosspatch/lmr/issi"
 )
 
-// The gateway fills the default settings from a channel's keys, checks them, and then opens the driver.
+// Settings are decoded over the defaults, and checked before Open. This name lacks its WACN, and there is no peer.
 func Example() {
 	settings := issi.Protocol.Defaults()
-	fmt.Println(issi.Protocol.Name, "carries private calls:", settings.Capabilities().Private)
-	fmt.Println("it needs the key", settings.Check()[0].Key)
+	if err := yaml.Unmarshal([]byte("{listen: 127.0.0.1:5062, rfss: 03.ad5.p25dr}"), settings); err != nil {
+		fmt.Println(err)
+	}
+	for _, problem := range settings.Check() {
+		fmt.Println(problem.Key+":", problem.Message)
+	}
 	// Output:
-	// issi carries private calls: true
-	// it needs the key listen
+	// rfss: "03.ad5.p25dr" is not the name of an RFSS
+	// peers: there is no peer
 }

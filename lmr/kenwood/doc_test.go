@@ -3,15 +3,20 @@ package kenwood_test
 import (
 	"fmt"
 
+	"go.yaml.in/yaml/v3"
+
 	"crosspatch/lmr/kenwood"
 )
 
-// The gateway fills the default settings from a channel's keys, checks them, and then opens the driver.
+// Settings are decoded over the defaults, and checked before Open. These leave out the audio path.
 func Example() {
 	settings := kenwood.Protocol.Defaults()
-	fmt.Println(kenwood.Protocol.Name, "carries private calls:", settings.Capabilities().Private)
-	fmt.Println("it needs the key", settings.Check()[0].Key)
+	if err := yaml.Unmarshal([]byte("{port: /dev/ttyUSB0, baud: 9600, system: nxdn}"), settings); err != nil {
+		fmt.Println(err)
+	}
+	for _, problem := range settings.Check() {
+		fmt.Println(problem.Key+":", problem.Message)
+	}
 	// Output:
-	// kenwood carries private calls: false
-	// it needs the key audio
+	// audio: no audio path is named
 }

@@ -10,21 +10,20 @@ import (
 
 const (
 	motorolaFullScale = 0x7FFFFF
-	motorolaSign      = 0x800000
 
 	// staleAge stands in for the age of a fix that the radio marks as old without saying how old.
 	staleAge = 5 * time.Minute
 )
 
-// Fix is a position from link control. It names no unit: it belongs to whoever is talking.
-type Fix struct {
+// positionFix is a position from link control. It names no unit: it belongs to whoever is talking.
+type positionFix struct {
 	Position lmr.Position
 	// Stale means that the radio has lost its satellites and this is where it last was.
 	Stale bool
 }
 
 // located returns the event that reports the fix as the unit's.
-func (f Fix) located(unit lmr.Unit) lmr.Located {
+func (f positionFix) located(unit lmr.Unit) lmr.Located {
 	located := lmr.Located{Unit: unit, Position: f.Position}
 	if f.Stale {
 		located.Age = staleAge
@@ -32,23 +31,8 @@ func (f Fix) located(unit lmr.Unit) lmr.Located {
 	return located
 }
 
-// LinkControl returns the fix as Motorola's word.
-func (f Fix) LinkControl() LinkControl {
-	word := LinkControl{formatMotorolaPosition, makerMotorola}
-	if f.Stale {
-		word[2] = 1
-	}
-	latitude := lmr.Unit(math.Round(math.Abs(f.Position.Latitude) / 90 * motorolaFullScale))
-	if f.Position.Latitude < 0 {
-		latitude |= motorolaSign
-	}
-	putUnit(word[3:], latitude)
-	putUnit(word[6:], lmr.Unit(int32(math.Round(f.Position.Longitude/180*motorolaFullScale))))
-	return word
-}
-
 // String gives the position in degrees.
-func (f Fix) String() string {
+func (f positionFix) String() string {
 	text := fmt.Sprintf("%.4f, %.4f", f.Position.Latitude, f.Position.Longitude)
 	if f.Stale {
 		text += " (stale)"
@@ -62,8 +46,8 @@ type fixFinder struct {
 }
 
 // add returns a fix when the word holds or completes a valid one.
-func (l *fixFinder) add(word LinkControl) (Fix, bool) {
-	var fix Fix
+func (l *fixFinder) add(word LinkControl) (positionFix, bool) {
+	var fix positionFix
 	switch {
 	case word.is(formatMotorolaPosition, makerMotorola):
 		fix = motorolaFix(word)
@@ -76,7 +60,7 @@ func (l *fixFinder) add(word LinkControl) (Fix, bool) {
 		fix.Position.Longitude = harrisAngle([4]byte{first[6], first[7], first[8], word[2]})
 	}
 	if !fix.Position.Valid() {
-		return Fix{}, false
+		return positionFix{}, false
 	}
 	return fix, true
 }
@@ -87,13 +71,13 @@ func isPosition(w LinkControl) bool {
 }
 
 // motorolaFix reads latitude as sign and magnitude, but longitude as two's complement.
-func motorolaFix(word LinkControl) Fix {
+func motorolaFix(word LinkControl) positionFix {
 	latitude := float64(readUnit(word[3:])&motorolaFullScale) * 90 / motorolaFullScale
 	if word[3]&0x80 != 0 {
 		latitude = -latitude
 	}
 	longitude := max(float64(int32(readUnit(word[6:])<<8)>>8)*180/motorolaFullScale, -180)
-	return Fix{Position: lmr.Position{Latitude: latitude, Longitude: longitude}, Stale: word[2]&1 != 0}
+	return positionFix{Position: lmr.Position{Latitude: latitude, Longitude: longitude}, Stale: word[2]&1 != 0}
 }
 
 // harrisAngle reads ten-thousandths of a minute, sign, minutes and degrees. It gives NaN for impossible values.

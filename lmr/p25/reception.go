@@ -38,7 +38,7 @@ type reception struct {
 	frames  int
 	held    []voice.Frame
 	locator fixFinder
-	fix     *Fix // waits for its talker
+	fix     *positionFix // waits for its talker
 
 	// prior is the call that broke off before this one, kept open in case the same talker goes on.
 	prior *reception

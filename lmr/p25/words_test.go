@@ -119,7 +119,7 @@ func TestReedSolomonCorrectsUpToItsLimitAndRejectsBeyond(t *testing.T) {
 	}
 }
 
-// The words are worked out from the layouts, without the encoder.
+// The words are worked out from the layouts.
 func TestPositionsInFourHemispheres(t *testing.T) {
 	for _, c := range []struct {
 		words               string
@@ -139,13 +139,10 @@ func TestPositionsInFourHemispheres(t *testing.T) {
 		if !ok || fix.Stale || math.Hypot(fix.Position.Latitude-c.latitude, fix.Position.Longitude-c.longitude) > 1e-4 {
 			t.Errorf("%s is %v, want %.4f, %.4f", c.words, fix, c.latitude, c.longitude)
 		}
-		if word := fix.LinkControl(); c.words[:2] == "06" && !bytes.Equal(word[:], unhex(t, c.words)) {
-			t.Errorf("%s is encoded again as %x", c.words, word[:])
-		}
 	}
 }
 
-func locate(t *testing.T, words string) (fix Fix, ok bool) {
+func locate(t *testing.T, words string) (fix positionFix, ok bool) {
 	var locator fixFinder
 	for word := range strings.SplitSeq(words, ",") {
 		fix, ok = locator.add(LinkControl(unhex(t, word)))

@@ -3,15 +3,20 @@ package tetra_test
 import (
 	"fmt"
 
+	"go.yaml.in/yaml/v3"
+
 	"crosspatch/lmr/tetra"
 )
 
-// The gateway fills the default settings from a channel's keys, checks them, and then opens the driver.
+// Settings are decoded over the defaults, and checked before Open. These leave out the audio path.
 func Example() {
 	settings := tetra.Protocol.Defaults()
-	fmt.Println(tetra.Protocol.Name, "carries private calls:", settings.Capabilities().Private)
-	fmt.Println("it needs the key", settings.Check()[0].Key)
+	if err := yaml.Unmarshal([]byte("{port: /dev/ttyUSB0, baud: 115200}"), settings); err != nil {
+		fmt.Println(err)
+	}
+	for _, problem := range settings.Check() {
+		fmt.Println(problem.Key+":", problem.Message)
+	}
 	// Output:
-	// tetra-pei carries private calls: true
-	// it needs the key port
+	// audio: no audio path is named
 }

@@ -3,15 +3,20 @@ package v24_test
 import (
 	"fmt"
 
+	"go.yaml.in/yaml/v3"
+
 	"crosspatch/lmr/v24"
 )
 
-// The gateway fills the default settings from a channel's keys, checks them, and then opens the driver.
+// Settings are decoded over the defaults, and checked before Open. The adapter here is misspelt.
 func Example() {
 	settings := v24.Protocol.Defaults()
-	fmt.Println(v24.Protocol.Name, "carries private calls:", settings.Capabilities().Private)
-	fmt.Println("it needs the key", settings.Check()[0].Key)
+	if err := yaml.Unmarshal([]byte("{port: /dev/ttyACM0, adapter: dvm}"), settings); err != nil {
+		fmt.Println(err)
+	}
+	for _, problem := range settings.Check() {
+		fmt.Println(problem.Key+":", problem.Message)
+	}
 	// Output:
-	// v24 carries private calls: true
-	// it needs the key port
+	// adapter: "dvm" is not a known adapter
 }

@@ -4,6 +4,7 @@ package air
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"crosspatch/lmr"
@@ -63,7 +64,7 @@ func (c Call) Header() p25.Header {
 
 func (c Call) linkControl(index int) p25.LinkControl {
 	if even := index/p25.SuperframeLength%2 == 0; c.Position.Valid() && even == c.PositionFirst {
-		return p25.Fix{Position: c.Position}.LinkControl()
+		return positionWord(c.Position)
 	}
 	options := p25.ClearOptions(c.Emergency && index >= c.EmergencyFrom)
 	if c.Encrypted {
@@ -115,5 +116,17 @@ func SleepUntil(ctx context.Context, due time.Time) error {
 		return context.Cause(ctx)
 	case <-time.After(time.Until(due)):
 		return nil
+	}
+}
+
+// positionWord is Motorola's: latitude as sign and magnitude, longitude as two's complement.
+func positionWord(p lmr.Position) p25.LinkControl {
+	const format, maker, fullScale, south = 0x06, 0x90, 0x7FFFFF, 0x800000
+	lat, lon := int32(math.Round(math.Abs(p.Latitude)/90*fullScale)), int32(math.Round(p.Longitude/180*fullScale))
+	if p.Latitude < 0 {
+		lat |= south
+	}
+	return p25.LinkControl{
+		format, maker, 0, byte(lat >> 16), byte(lat >> 8), byte(lat), byte(lon >> 16), byte(lon >> 8), byte(lon),
 	}
 }
