@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"time"
 
 	"golang.org/x/time/rate"
 
@@ -16,14 +15,6 @@ import (
 	"crosspatch/mcptt/floor"
 	"crosspatch/mcptt/internal/sdp"
 	"crosspatch/media"
-	"crosspatch/tap"
-)
-
-const (
-	// maxHeldFloor bounds the floor messages that wait for a call to be set up. The oldest are dropped.
-	maxHeldFloor = 32
-	// floorRate bounds the floor messages taken from one leg in a second.
-	floorRate = 500
 )
 
 // callMedia is the speech and floor control of one call leg.
@@ -39,6 +30,9 @@ type callMedia struct {
 	held        []floor.Message
 	// answerInAck says that our last 2xx held an offer.
 	answerInAck bool
+	// takenAgain repeats a Floor Taken. acksTaken says that the peer has acknowledged one.
+	takenAgain *sipua.Timer
+	acksTaken  bool
 }
 
 // proposal is a peer's description that has passed every check.
@@ -90,6 +84,7 @@ func (a *Agent) preempt() bool {
 
 func (d *dialog) closeMedia() {
 	if d.media != nil && d.media.leg != nil {
+		d.media.takenAgain.Stop()
 		d.media.leg.Close()
 		d.media.leg = nil
 	}
@@ -179,69 +174,4 @@ func (a *Agent) sessionRefresh(id sipua.DialogID) sipua.Message {
 		setBody(&request, Content{}, d.media.session.Offer(nil), false)
 	}
 	return request
-}
-
-func (a *Agent) sendFloor(command FloorMessage) {
-	d := a.dialogs[command.Dialog]
-	if d == nil || d.media == nil {
-		return
-	}
-	m, message := d.media, command.Message
-	if !m.established {
-		m.held = append(m.held[max(0, len(m.held)+1-maxHeldFloor):], message)
-		return
-	}
-	// Through the user agent's queue, so that it cannot overtake a response that was commanded before it.
-	a.ua.Do(func() {
-		if m.leg == nil || !m.remote.Control.IsValid() {
-			return
-		}
-		message.SSRC = cmp.Or(m.floorSSRC, m.leg.SSRC())
-		if message.Type == floor.Taken {
-			// All speech on a leg comes from our one source, whoever talks.
-			message.TalkerSSRC = m.leg.SSRC()
-		}
-		packet := message.Marshal()
-		m.leg.SendControl(packet)
-		a.traceFloor(d, message.Type, packet, true)
-	})
-}
-
-// receiveFloor runs on a goroutine of the bridge.
-func (a *Agent) receiveFloor(d *dialog, packet []byte, allowance *rate.Limiter) {
-	messages, err := floor.Parse(packet)
-	if err != nil {
-		a.refused(d.peer.name, "floor-malformed")
-	}
-	if len(messages) == 0 {
-		return
-	}
-	if !allowance.AllowN(time.Now(), len(messages)) {
-		a.refused(d.peer.name, "floor-rate")
-		return
-	}
-	packet = slices.Clone(packet)
-	a.ua.Do(func() {
-		if d.gone || a.closing {
-			return
-		}
-		a.traceFloor(d, messages[0].Type, packet, false)
-		for _, message := range messages {
-			if message.Type == floor.Granted && message.TalkerSSRC != 0 {
-				d.media.leg.SetSSRC(message.TalkerSSRC)
-			}
-			message.User = NormaliseID(message.User)
-			a.notify(FloorMessage{Dialog: d.id, Message: message})
-		}
-	})
-}
-
-func (a *Agent) traceFloor(d *dialog, kind floor.Type, packet []byte, outbound bool) {
-	if a.trace != nil {
-		_, local := d.media.leg.Local()
-		a.trace(tap.Packet{
-			Time: time.Now(), Protocol: "floor", Outbound: outbound, Local: local, Remote: d.media.remote.Control,
-			Link: d.callID, Call: d.call, Summary: kind.String(), Data: packet,
-		})
-	}
 }
