@@ -29,6 +29,8 @@ type Agent struct {
 	saveDialog func(id string, data []byte)
 
 	hosts *hostTable
+	// clientsAreVerified says that the TLS listeners demand certificates.
+	clientsAreVerified bool
 	// configured is a copy of the settings' peers for other goroutines.
 	configured atomic.Pointer[map[string]Peer]
 	// complaints keeps a flood of bad requests from becoming a flood of log lines.
@@ -60,7 +62,7 @@ func NewAgent(options Options) (*Agent, error) {
 	if a.refused == nil {
 		a.refused = func(string, string) {}
 	}
-	a.hosts = newHostTable(a.log)
+	a.hosts, a.clientsAreVerified = newHostTable(a.log), options.TLS.RequireClientCert
 	var err error
 	uaOptions := a.userAgentOptions(options.Settings)
 	if options.Siblings != nil {
@@ -77,7 +79,7 @@ func NewAgent(options Options) (*Agent, error) {
 
 func (a *Agent) userAgentOptions(settings Settings) sipua.Options {
 	options := sipua.Options{
-		Allow: a.hosts.allows, Lookup: a.hosts.lookUp, Handle: a.handle, Credentials: a.credentials,
+		Allow: a.hosts.allows, Lookup: a.hosts.lookUp, Handle: a.handle, MayUse: a.mayUse, Credentials: a.credentials,
 		TLS: sipua.TLSOptions{
 			Certificate: settings.TLS.Cert, Key: settings.TLS.Key, CA: settings.TLS.CA,
 			RequireClientCertificate: settings.TLS.RequireClientCert, Server: a.tlsServer,

@@ -101,9 +101,9 @@ func parseBody(m *sipua.Message) bodies {
 			b.Targets = readTargets(root)
 			return nil
 		}),
-		read(presenceType, "presence", func(root *xmltree.Element) error {
-			b.Presence = readPresence(root, b.Info.RequestURI)
-			return nil
+		read(presenceType, "presence", func(root *xmltree.Element) (err error) {
+			b.Presence, err = readPresence(root, b.Info.RequestURI)
+			return err
 		}),
 		read(conferenceType, "conference-info", func(root *xmltree.Element) error {
 			b.Conference = readConference(root)

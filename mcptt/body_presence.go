@@ -1,6 +1,8 @@
 package mcptt
 
 import (
+	"fmt"
+
 	"crosspatch/mcptt/internal/xmltree"
 )
 
@@ -25,7 +27,7 @@ func marshalPresence(presence Presence) []byte {
 
 // readPresence reads either form. The per-user form can name many groups: it is read for the wanted one,
 // or without a wish for the first.
-func readPresence(root *xmltree.Element, wanted string) *Presence {
+func readPresence(root *xmltree.Element, wanted string) (*Presence, error) {
 	entity := NormaliseID(root.Attribute("entity"))
 	presence := &Presence{Group: entity, PID: root.Child("p-id").Value()}
 	for _, tuple := range root.Children("tuple") {
@@ -49,5 +51,12 @@ func readPresence(root *xmltree.Element, wanted string) *Presence {
 			}
 		}
 	}
-	return presence
+	longest := max(len(presence.Group), len(presence.PID))
+	for _, affiliation := range presence.Affiliations {
+		longest = max(longest, len(affiliation.User), len(affiliation.Client))
+	}
+	if longest > maxIdentity {
+		return nil, fmt.Errorf("a name of %d octets is longer than the %d allowed", longest, maxIdentity)
+	}
+	return presence, nil
 }

@@ -12,6 +12,8 @@ import (
 type dialog struct {
 	id   DialogID
 	peer *peer
+	// owners names the peers that may be at the other end: several only if they cannot be told apart, and they called.
+	owners []string
 	// serial orders dialogs by age. count is the peer's count that this dialog is part of, or nil.
 	serial uint64
 	count  *int
@@ -38,6 +40,7 @@ type dialog struct {
 func (a *Agent) addDialog(id DialogID, p *peer, count *int) *dialog {
 	a.serial++
 	d := &dialog{id: id, peer: p, serial: a.serial, count: count, sent: map[sipua.RequestID]*sentRequest{}}
+	d.owners = []string{p.name}
 	if count != nil {
 		*count++
 	}

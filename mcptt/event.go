@@ -33,7 +33,7 @@ type Request struct {
 	// Dialog is set within a dialog, and for the INVITE or SUBSCRIBE that opens one.
 	Dialog   DialogID
 	InDialog bool
-	// Peers names the peers at the sender's host, the best match first. It is never empty.
+	// Peers names the peers that may have sent it, the best match first. It is never empty.
 	Peers []string
 	// Asserted is the P-Asserted-Identity, or else the From URI.
 	Asserted string
@@ -67,7 +67,7 @@ type Ended struct {
 }
 
 // FloorMessage is a floor control message on a call leg. It is both an Event and a Command.
-// On sending, the Agent fills in the SSRC.
+// On sending, the Agent fills in the SSRC. It repeats a Floor Taken by itself, and keeps the Ack of that to itself.
 type FloorMessage struct {
 	Dialog DialogID
 	floor.Message

@@ -81,26 +81,6 @@ func (a *Agent) stopWaiting(w *waitingRequest) {
 	}
 }
 
-// identify finds the peer that sent a request. Within a dialog only the dialog's own peer will do.
-func (a *Agent) identify(w *waitingRequest, request sipua.Request) *refusal {
-	senders := a.senders(request.Source, request.Message)
-	if w.InDialog && w.dialog == nil {
-		return &refusal{statusNoDialog, "dialog-ended", errors.New("the dialog has ended")}
-	}
-	best := slices.IndexFunc(senders, func(p *peer) bool { return w.dialog == nil || p.name == w.dialog.peer.name })
-	if best < 0 {
-		return &refusal{statusForbidden, string(sipua.Foreign),
-			fmt.Errorf("%s is not this peer's", request.Source.Addr())}
-	}
-	w.peer = senders[best]
-	w.Peers = []string{w.peer.name}
-	for _, p := range slices.Delete(senders, best, best+1) {
-		w.Peers = append(w.Peers, p.name)
-	}
-	a.heardFrom(w.peer)
-	return nil
-}
-
 // accept makes the checks that need no knowledge of groups and users, and opens the request's dialog and media.
 func (a *Agent) accept(w *waitingRequest, request sipua.Request, body *bodies) *refusal {
 	p := w.peer
@@ -121,6 +101,7 @@ func (a *Agent) accept(w *waitingRequest, request sipua.Request, body *bodies) *
 		return unknownEvent(w.Event)
 	case w.Method == Subscribe:
 		w.dialog = a.addDialog(w.Dialog, p, &p.load.subscriptions)
+		w.dialog.owners = w.Peers
 	}
 	return nil
 }
@@ -148,7 +129,7 @@ func (a *Agent) acceptInvite(w *waitingRequest, callID string, offer []byte) *re
 		return nil
 	}
 	d := a.addDialog(w.Dialog, w.peer, &w.peer.load.calls)
-	d.callID = callID
+	d.callID, d.owners = callID, w.Peers
 	d.noteEmergency(&w.Content)
 	if err := a.openMedia(d); err != nil {
 		a.forget(d)

@@ -98,3 +98,16 @@ func TestUnreadableBodies(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestAPublicationCannotMakeUsKeepLongNames(t *testing.T) {
+	r := newRig(t)
+	long := strings.Repeat("x", maxIdentity+1)
+	for _, body := range []string{
+		`<presence entity="` + long + `"/>`,
+		`<presence><p-id>` + long + `</p-id></presence>`,
+		`<presence><tuple id="` + long + `"><status><affiliation/></status></tuple></presence>`,
+		`<presence><tuple id="u"><status><affiliation client="` + long + `"/></status></tuple></presence>`,
+	} {
+		r.far.response(r.far.send("PUBLISH", nil, "Event: presence", routineInfo, body), 400, "longer than")
+	}
+}

@@ -3,9 +3,7 @@ package mcptt
 import (
 	"cmp"
 	"maps"
-	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"crosspatch/internal/sipua"
@@ -155,72 +153,8 @@ func (a *Agent) tapSIP(packet tap.Packet) {
 		return
 	}
 	if m, _ := sipua.Parse(packet.Data); m != nil {
-		if senders := a.senders(packet.Remote, m); len(senders) > 0 {
+		if senders := a.peersAtSource(packet.Remote, m); len(senders) > 0 {
 			a.heardFrom(senders[0])
 		}
 	}
-}
-
-// senders returns the peers at the host of a request's source, the likeliest first.
-func (a *Agent) senders(source netip.AddrPort, m *sipua.Message) []*peer {
-	const sameIdentity, sameViaPort, samePort = 1, 2, 4
-	var viaPort uint16
-	if vias := m.Headers.List("Via"); len(vias) > 0 {
-		sentBy := sipua.Bare(vias[0])
-		_, _, viaPort = sipua.SplitURI("sip:" + sentBy[strings.LastIndexAny(sentBy, " \t")+1:])
-	}
-	asserted := assertedIdentity(m.Headers)
-	scores := map[*peer]int{}
-	for _, p := range a.peers {
-		for _, address := range p.Addresses {
-			if !a.hosts.is(address.Host, source.Addr()) {
-				continue
-			}
-			score := 0
-			if address.Port == source.Port() {
-				score += samePort
-			}
-			if address.Port == cmp.Or(viaPort, 5060) {
-				score += sameViaPort
-			}
-			if asserted == NormaliseID(p.Controlling) || asserted == NormaliseID(p.Participating) {
-				score += sameIdentity
-			}
-			scores[p] = max(scores[p], score)
-		}
-	}
-	return slices.SortedFunc(maps.Keys(scores), func(p, q *peer) int {
-		return cmp.Or(scores[q]-scores[p], strings.Compare(p.name, q.name))
-	})
-}
-
-// configuredAt finds the peer with an address on this host, by its port if there are several. It is safe on any
-// goroutine.
-func (a *Agent) configuredAt(host string, port uint16) (found Peer, ok bool) {
-	ip, _ := netip.ParseAddr(host)
-	atHost := map[string]bool{}
-	for name, p := range *a.configured.Load() {
-		for _, address := range p.Addresses {
-			if address.Host != host && !a.hosts.is(address.Host, ip) {
-				continue
-			}
-			if address.Port == port {
-				return p, true
-			}
-			found, atHost[name] = p, true
-		}
-	}
-	return found, len(atHost) == 1
-}
-
-func (a *Agent) credentials(address sipua.Address, _ string) (user, password string, ok bool) {
-	p, ok := a.configuredAt(address.Host, address.Port)
-	return p.Username, p.Password, ok && p.Username != ""
-}
-
-func (a *Agent) tlsServer(socket netip.AddrPort, name string) (serverName string, skipVerify bool) {
-	if p, ok := a.configuredAt(socket.Addr().String(), socket.Port()); ok {
-		return cmp.Or(p.ServerName, name), p.SkipVerify
-	}
-	return name, false
 }

@@ -117,32 +117,6 @@ func TestRequestsComeFromPeersOnly(t *testing.T) {
 	stranger.response(stranger.send("INFO", dialog, alertInfo), 403)
 }
 
-func TestPeersThatShareAHost(t *testing.T) {
-	r := newRig(t)
-	state, relay := r.another("127.0.0.1"), r.another("127.0.0.1")
-	byName := state.peer()
-	byName.Addresses[0].Host = "localhost"
-	r.options.Peers = map[string]Peer{"county": r.far.peer(), "state": byName}
-	r.Reconfigure(r.options.Settings)
-	r.Command(Send{Method: Message, Peer: "state"})
-	state.request("MESSAGE")
-	for _, c := range []struct {
-		from  *farEnd
-		items []string
-		want  []string
-	}{
-		{r.far, nil, []string{"county", "state"}},
-		{state, nil, []string{"state", "county"}},
-		{relay, []string{"Via: SIP/2.0/UDP " + state.sip.address.String() + ";branch=z9hG4bK1"},
-			[]string{"state", "county"}},
-	} {
-		c.from.send("MESSAGE", nil, append(c.items, alertInfo)...)
-		if got := next[Request](r); !slices.Equal(got.Peers, c.want) {
-			t.Errorf("got %v, want %v", got.Peers, c.want)
-		}
-	}
-}
-
 func TestDigestChallengeIsAnswered(t *testing.T) {
 	r := newRig(t, func(r *rig) {
 		county := r.far.peer()

@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"crypto/x509"
 	"fmt"
 	"net"
 	"net/netip"
@@ -86,6 +87,8 @@ type route struct {
 	listener *listener
 	// relay is set where the request came through a sibling.
 	relay *relay
+	// certificate is the verified one that a TLS client showed, or nil.
+	certificate *x509.Certificate
 }
 
 func parseIP(host string) (netip.Addr, bool) {

@@ -37,7 +37,7 @@ func (ua *UA) takeChallenge(o *outgoing, response *Message) bool {
 		if o.within && o.state.PeerName != "" {
 			peer.Host = o.state.PeerName
 		}
-		if user, password, ok := ua.options.Credentials(peer, parsed.Realm); ok {
+		if user, password, ok := ua.options.Credentials(peer, URIOf(o.state.Remote), parsed.Realm); ok {
 			if o.challenges == nil {
 				o.challenges = map[string]*challenge{}
 			}

@@ -193,7 +193,7 @@ func TestAWrongPasswordIsTriedOnceAndNeverTraced(t *testing.T) {
 	var mu sync.Mutex
 	var traced []byte
 	a, r := startRaw(t, func(o *Options) {
-		o.Credentials = func(Address, string) (string, string, bool) { return "iwf", "secret", true }
+		o.Credentials = func(Address, string, string) (string, string, bool) { return "iwf", "secret", true }
 		o.Tap = func(p tap.Packet) {
 			mu.Lock()
 			defer mu.Unlock()

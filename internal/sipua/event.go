@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"crypto/x509"
 	"net/netip"
 	"time"
 )
@@ -23,6 +24,8 @@ type Request struct {
 	// Source is where the message came from. Peer is where its sender listens, as far as Via says.
 	Source netip.AddrPort
 	Peer   Address
+	// Certificate is the verified one that a TLS client showed, or nil.
+	Certificate *x509.Certificate
 	*Message
 }
 

@@ -89,13 +89,33 @@ func (ua *UA) openDialog(tx *serverTx) {
 	tx.dialog, tx.opens = d, true
 }
 
+// event describes a request to the owner. The dialog may be nil.
+func (tx *serverTx) event(d *dialog) Request {
+	event := Request{
+		ID: tx.id, Source: tx.source, Peer: AddressOf(tx.to.transport, tx.to.socket), Certificate: tx.to.certificate,
+		Message: tx.request,
+	}
+	if d != nil {
+		event.Dialog, event.InDialog = d.ID, !tx.opens
+	}
+	return event
+}
+
+// intrudes reports whether a request is about a dialog that is not its sender's.
+func (ua *UA) intrudes(tx *serverTx, d *dialog) bool {
+	if d == nil || ua.options.MayUse == nil || ua.options.MayUse(tx.event(d)) {
+		return false
+	}
+	ua.drop(Foreign, tx.source, "the dialog is another peer's")
+	return true
+}
+
 // deliver hands a request to the owner, and answers it if the owner does not.
 func (ua *UA) deliver(tx *serverTx) {
 	tx.id = RequestID(ua.newID())
 	ua.waiting[tx.id] = tx
-	event := Request{ID: tx.id, Source: tx.source, Peer: AddressOf(tx.to.transport, tx.to.socket), Message: tx.request}
+	event := tx.event(tx.dialog)
 	if d := tx.dialog; d != nil {
-		event.Dialog, event.InDialog = d.ID, !tx.opens
 		d.unanswered = append(d.unanswered, tx)
 	}
 	patience, status := ua.options.transactionLife(), 500
@@ -127,6 +147,10 @@ func (ua *UA) receiveCancel(tx *serverTx, top via) {
 		ua.respond(tx, Message{Status: 481})
 		return
 	}
+	if ua.intrudes(tx, invite.dialog) {
+		ua.respond(tx, Message{Status: 403})
+		return
+	}
 	tx.tag = invite.tag
 	ua.respond(tx, Message{Status: 200})
 	// A re-INVITE is left to run: the owner may have acted on it already, and will answer at once.
@@ -140,6 +164,10 @@ func (ua *UA) receiveInDialog(tx *serverTx) {
 	d := ua.findDialog(request)
 	if d == nil || !d.takes(request.Method) {
 		ua.respond(tx, Message{Status: 481})
+		return
+	}
+	if ua.intrudes(tx, d) {
+		ua.respond(tx, Message{Status: 403})
 		return
 	}
 	number, _ := request.cseq()

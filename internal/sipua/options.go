@@ -20,6 +20,9 @@ type Options struct {
 	// It is called from several goroutines. Nil allows nobody.
 	Allow  func(netip.Addr) bool
 	Handle func(Event)
+	// MayUse says whether a request's sender has a part in its dialog. It is asked before anything changes, also about
+	// ACK, BYE, CANCEL and UPDATE, which Handle never sees. Nil allows everybody.
+	MayUse func(Request) bool
 
 	// Host replaces the listening address in Via and Contact: a name or address, with or without a port.
 	Host string
@@ -31,7 +34,8 @@ type Options struct {
 	Lookup func(ctx context.Context, host string) ([]netip.Addr, error)
 	TLS    TLSOptions
 	// Credentials answers a digest challenge from the address of a Send, or from a dialog's Peer.
-	Credentials func(peer Address, realm string) (user, password string, ok bool)
+	// The URI is that in the request's To header.
+	Credentials func(peer Address, uri, realm string) (user, password string, ok bool)
 
 	// Methods lists the requests for Handle; others get 405. ACK, BYE, CANCEL, OPTIONS, PRACK and UPDATE are always
 	// the UA's own. The default is INVITE, INFO, MESSAGE, PUBLISH, SUBSCRIBE and NOTIFY.
@@ -69,6 +73,7 @@ type Options struct {
 	// MaxMessage is the size in bytes past which a request gets 413: 65535.
 	MaxMessage int
 	// MaxDialogs (20000) and MaxTransactions (100000) limit what peers can open. Past them the answer is 500.
+	// A transaction with long headers counts as several.
 	MaxDialogs, MaxTransactions int
 	// Urgent picks out the requests, in either direction, for which the limits are doubled.
 	Urgent func(*Message) bool

@@ -22,6 +22,7 @@ type serverTx struct {
 	tag    string
 	dialog *dialog
 	opens  bool
+	weight int
 	// last is the latest response, for when the request is repeated.
 	last           *Message
 	repeat, expiry *Timer
@@ -31,6 +32,21 @@ type serverTx struct {
 func serverKey(request *Message, top via, method string) string {
 	number, _ := request.cseq()
 	return fmt.Sprint(top.branch, " ", request.callID(), " ", request.fromTag(), " ", number, " ", method)
+}
+
+// weightOf counts a transaction by the headers that its response repeats, since that is kept for half a minute.
+// A bound on their number alone would let a flood hold gigabytes.
+func weightOf(request *Message) int {
+	const ordinary = 2048
+	size := 0
+	for _, header := range request.Headers {
+		switch strings.ToLower(header.Name) {
+		case "via", "record-route", "from", "to", "call-id", "cseq", "require":
+			// Each item of a list becomes a header of its own.
+			size += len(header.Value) + 32*strings.Count(header.Value, ",")
+		}
+	}
+	return 1 + size/ordinary
 }
 
 // replyRoute follows RFC 3261 18.2.2 and RFC 3581, but never leaves the host that the request came from.
@@ -51,7 +67,7 @@ func (ua *UA) replyRoute(top via, from route) route {
 func (ua *UA) receiveRequest(request *Message, top via, from route, refusal *Message) {
 	if request.Method == "ACK" {
 		if refusal == nil {
-			ua.receiveAck(request, top)
+			ua.receiveAck(request, top, from)
 		}
 		return
 	}
@@ -64,14 +80,15 @@ func (ua *UA) receiveRequest(request *Message, top via, from route, refusal *Mes
 		return
 	}
 	tx := &serverTx{key: key, request: request, source: from.socket, to: ua.replyRoute(top, from), tag: token()}
-	if refusal == nil && ua.options.full(len(ua.servers), ua.options.MaxTransactions, request) {
+	if refusal == nil && ua.options.full(ua.serverWeight, ua.options.MaxTransactions, request) {
 		refusal = ua.overloaded(tx, "transactions")
 	}
 	if refusal != nil {
 		_, _ = ua.write(ua.newResponse(tx, *refusal), tx.to, "")
 		return
 	}
-	ua.servers[key] = tx
+	tx.weight = weightOf(request)
+	ua.servers[key], ua.serverWeight = tx, ua.serverWeight+tx.weight
 	if !ua.guard(func() { ua.dispatch(tx, top) }) {
 		ua.respond(tx, Message{Status: 500})
 	}
@@ -154,6 +171,7 @@ func (ua *UA) respond(tx *serverTx, content Message) {
 	tx.expiry = ua.After(ua.options.transactionLife(), func() {
 		tx.repeat.Stop()
 		delete(ua.servers, tx.key)
+		ua.serverWeight -= tx.weight
 		if d := tx.dialog; d != nil && d.unacked == tx {
 			ua.lose(d, "no ACK came", true)
 		}
@@ -167,14 +185,14 @@ func (ua *UA) repeatResponse(tx *serverTx, pause time.Duration) {
 	})
 }
 
-func (ua *UA) receiveAck(ack *Message, top via) {
+func (ua *UA) receiveAck(ack *Message, top via, from route) {
 	// Some equipment acknowledges a 2xx under the INVITE's branch, so the branch alone does not decide.
 	if tx := ua.servers[serverKey(ack, top, "INVITE")]; tx != nil && tx.isAnswered() && tx.last.Status >= 300 {
 		tx.repeat.Stop()
 		return
 	}
 	d := ua.findDialog(ack)
-	if d == nil || d.unacked == nil {
+	if d == nil || d.unacked == nil || ua.intrudes(&serverTx{request: ack, source: from.socket, to: from}, d) {
 		return
 	}
 	number, _ := ack.cseq()

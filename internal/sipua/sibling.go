@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"crypto/x509"
 	"encoding/json"
 	"net/netip"
 	"slices"
@@ -27,6 +28,8 @@ type relayPacket struct {
 	Transport Transport
 	Source    netip.AddrPort
 	Data      []byte
+	// Certificate is that of a TLS client, in DER.
+	Certificate []byte `json:",omitempty"`
 }
 
 // relay is the way back through a sibling.
@@ -80,6 +83,7 @@ func (ua *UA) Relayed(sibling string, data []byte) {
 		ua.drop(Foreign, packet.Source, "the host is not a configured peer")
 	default:
 		from := route{hop: hop{transport: packet.Transport, socket: packet.Source}, relay: &relay{sibling, packet.Key}}
+		from.certificate, _ = x509.ParseCertificate(packet.Certificate) // nil if there is none
 		ua.post(func() {
 			ua.trace(m, packet.Data, false, netip.AddrPort{}, packet.Source, "")
 			if ua.takesRelayed(m, top) {
@@ -179,7 +183,11 @@ func (ua *UA) keepDiversion(d *diversion) bool {
 
 func (ua *UA) forward(d *diversion) {
 	d.sent = time.Now()
-	ua.relay(d.sibling, relayPacket{d.key, d.from.transport, d.from.socket, d.request.Bytes()})
+	packet := relayPacket{Key: d.key, Transport: d.from.transport, Source: d.from.socket, Data: d.request.Bytes()}
+	if d.from.certificate != nil {
+		packet.Certificate = d.from.certificate.Raw
+	}
+	ua.relay(d.sibling, packet)
 }
 
 func (ua *UA) relay(sibling string, packet relayPacket) {

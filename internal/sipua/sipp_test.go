@@ -90,7 +90,7 @@ func TestWeCallSIPp(t *testing.T) {
 			t.Parallel()
 			a := newAgent(t, func(o *Options) {
 				o.SessionExpires = 90 * time.Second
-				o.Credentials = func(_ Address, realm string) (string, string, bool) {
+				o.Credentials = func(_ Address, _, realm string) (string, string, bool) {
 					return "iwf", "secret", realm == "mcptt.example"
 				}
 			})

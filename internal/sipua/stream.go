@@ -10,12 +10,11 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"time"
 )
 
 const (
-	// maxAccepted bounds the connections that peers hold open to one listener.
-	maxAccepted = 512
 	// linkQueue is how many messages may wait for a peer that does not read, before its connection is given up.
 	linkQueue = 4096
 	// streamPatience is how long a handshake, a write, or the rest of a message that has begun may take.
@@ -27,6 +26,9 @@ type link struct {
 	ctx   context.Context
 	close context.CancelCauseFunc
 	queue chan []byte
+	// accepted says that the peer opened the connection. active is when it last sent anything.
+	accepted bool
+	active   atomic.Pointer[time.Time]
 
 	// The rest belongs to the UA's goroutine.
 	local, remote netip.AddrPort
@@ -38,6 +40,7 @@ type link struct {
 
 func (ua *UA) newLink(remote netip.AddrPort) *link {
 	l := &link{remote: remote, queue: make(chan []byte, linkQueue)}
+	l.active.Store(new(time.Now()))
 	l.ctx, l.close = context.WithCancelCause(ua.ctx)
 	return l
 }
@@ -92,42 +95,6 @@ func (ua *UA) linkTo(to hop) *link {
 	return l
 }
 
-func (ua *UA) acceptStreams(own *listener) {
-	places := make(chan struct{}, maxAccepted)
-	for {
-		conn, err := own.streams.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err != nil {
-			ua.drop(Overload, own.local, err.Error())
-			time.Sleep(100 * time.Millisecond) // Out of descriptors: spinning would not free any.
-			continue
-		}
-		from := hop{transport: own.transport, socket: socketOf(conn.RemoteAddr())}
-		switch {
-		case !ua.options.Allow(from.socket.Addr()):
-			ua.drop(Foreign, from.socket, "the host is not a configured peer")
-			_ = conn.Close()
-		case len(places) == maxAccepted:
-			ua.drop(Overload, from.socket, fmt.Sprintf("%d connections are open already", maxAccepted))
-			_ = conn.Close()
-		default:
-			places <- struct{}{}
-			ua.workers.Go(func() {
-				defer func() { <-places }()
-				l := ua.newLink(from.socket)
-				l.local = socketOf(conn.LocalAddr())
-				if from.transport == TLS {
-					conn = tls.Server(conn, ua.certificates.current())
-				}
-				ua.runLink(l, conn, from)
-				ua.post(func() { ua.linkClosed(l, from) })
-			})
-		}
-	}
-}
-
 func (ua *UA) runLink(l *link, conn net.Conn, peer hop) {
 	socket := conn
 	secure, isTLS := conn.(*tls.Conn)
@@ -136,6 +103,7 @@ func (ua *UA) runLink(l *link, conn net.Conn, peer hop) {
 	}
 	// Closing the socket itself cannot wait on a peer, as closing the TLS layer can.
 	context.AfterFunc(l.ctx, func() { _ = socket.Close() })
+	from := route{hop: peer, link: l}
 	if isTLS {
 		_ = conn.SetDeadline(time.Now().Add(streamPatience))
 		if err := secure.Handshake(); err != nil {
@@ -143,9 +111,12 @@ func (ua *UA) runLink(l *link, conn net.Conn, peer hop) {
 			l.close(err)
 			return
 		}
+		if chains := secure.ConnectionState().VerifiedChains; l.accepted && len(chains) > 0 {
+			from.certificate = chains[0][0]
+		}
 	}
 	ua.workers.Go(func() { l.writeAll(conn) })
-	ua.guard(func() { l.close(ua.readAll(l, conn, peer)) })
+	ua.guard(func() { l.close(ua.readAll(conn, from)) })
 	l.close(errors.New("the connection carried a message that could not be handled"))
 }
 
@@ -163,14 +134,15 @@ func (l *link) writeAll(conn net.Conn) {
 	}
 }
 
-func (ua *UA) readAll(l *link, conn net.Conn, peer hop) error {
-	reader := bufio.NewReader(conn)
+func (ua *UA) readAll(conn net.Conn, from route) error {
+	l, peer, reader := from.link, from.hop, bufio.NewReader(conn)
 	for blank := 0; ; {
 		_ = conn.SetReadDeadline(time.Time{})
 		first, err := reader.ReadByte()
 		if err != nil {
 			return fmt.Errorf("the connection closed: %w", err)
 		}
+		l.active.Store(new(time.Now()))
 		if first == '\r' || first == '\n' {
 			// RFC 5626 4.4.1: two empty lines are a ping.
 			if blank++; blank%4 == 0 {
@@ -190,7 +162,7 @@ func (ua *UA) readAll(l *link, conn net.Conn, peer hop) error {
 			ua.drop(Malformed, peer.socket, err.Error())
 			return err
 		}
-		ua.admit(data, excess > 0, route{hop: peer, link: l}, socketOf(conn.LocalAddr()))
+		ua.admit(data, excess > 0, from, socketOf(conn.LocalAddr()))
 		if _, err := io.CopyN(io.Discard, reader, excess); err != nil {
 			return err
 		}

@@ -45,6 +45,8 @@ type UA struct {
 	diverted  diversions
 	serial    uint64
 	instance  string
+	// serverWeight is the sum of the servers' weights.
+	serverWeight int
 	// idle is closed once a Shutdown has nothing left to wait for.
 	idle    chan struct{}
 	closing bool
