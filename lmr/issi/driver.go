@@ -83,7 +83,7 @@ func (s *settings) Open(channel lmr.Channel) (lmr.Driver, error) {
 			return netip.AddrPort{}, false
 		},
 		Methods: []string{"INVITE", "REGISTER"}, Accept: acceptedTypes, Lenient: true, PlainVia: true,
-		Urgent: isEmergency, Log: channel.Log, Tap: d.tap, Dropped: d.dropped,
+		MayUse: d.mayUse, Urgent: isEmergency, Log: channel.Log, Tap: d.tap, Dropped: d.dropped,
 	})
 	if err != nil {
 		return nil, err

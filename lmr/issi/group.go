@@ -110,12 +110,13 @@ func (d *driver) inviteMember(g *group, p *peer, mayRetry bool) {
 	}
 	request.Headers.Add("From", m.id.header())
 	request.Headers.Add("To", m.id.header())
-	l, err := d.newLeg(c, p, "", m.id, !m.isHome, ssrc)
+	emergency := c.emergency || g.emergency || c.tx != nil && c.tx.Emergency
+	l, err := d.newLeg(c, p, "", m.id, !m.isHome, ssrc, emergency)
 	if err != nil {
 		return
 	}
 	d.startHang(c)
-	d.invite(l, request, c.emergency || g.emergency || c.tx != nil && c.tx.Emergency, func(response sipua.Response) {
+	d.invite(l, request, emergency, func(response sipua.Response) {
 		if response.Status >= 300 {
 			d.hangUp(l)
 			d.inviteRefused(g, p, response, mayRetry)
@@ -184,7 +185,7 @@ func (d *driver) receiveGroupCall(p *peer, request sipua.Request, id identity) {
 			return
 		}
 	}
-	l, err := d.newLeg(c, p, request.Dialog, id, !fromHome, ssrc)
+	l, err := d.newLeg(c, p, request.Dialog, id, !fromHome, ssrc, emergency)
 	if err != nil {
 		refuse(refuseNoRTP)
 		return

@@ -23,6 +23,8 @@ type leg struct {
 	call   *call
 	peer   *peer
 	dialog sipua.DialogID
+	// serial orders legs by age.
+	serial int64
 	// local is who we are in the dialog.
 	local  identity
 	socket *net.UDPConn
@@ -47,8 +49,12 @@ func (d *driver) newLeg(
 	local identity,
 	master bool,
 	ssrc uint32,
+	emergency bool,
 ) (*leg, error) {
 	socket, err := d.Host.ListenUDP()
+	if err != nil && emergency && d.preempt(c) {
+		socket, err = d.Host.ListenUDP()
+	}
 	if err != nil {
 		d.Log.Error("no RTP port for an ISSI call", "peer", p.name, "error", err)
 		return nil, err
@@ -57,6 +63,7 @@ func (d *driver) newLeg(
 		dialog = sipua.DialogID(fmt.Sprint("leg-", d.serial))
 	}
 	l := &leg{call: c, peer: p, dialog: dialog, local: local, socket: socket, session: time.Now().Unix(), version: 1}
+	l.serial = d.serial
 	l.ours = media{address: advertised(socket, p), payloadType: p25rtp.PayloadType, codec: d.Codec}
 	l.link = c.floor.AddLeg(ptt.LegOptions{
 		Master: master, SSRC: ssrc,
@@ -74,6 +81,23 @@ func (d *driver) newLeg(
 	return l, nil
 }
 
+// preempt frees the port of the oldest routine leg of another call, and says whether there was one.
+func (d *driver) preempt(urgent *call) bool {
+	var oldest *leg
+	for _, l := range d.legs {
+		routine := l.call != urgent && !l.call.emergency && !l.link.Emergency()
+		if routine && (oldest == nil || l.serial < oldest.serial) {
+			oldest = l
+		}
+	}
+	if oldest == nil {
+		return false
+	}
+	d.lose(oldest, "an emergency needs its RTP port")
+	d.release(oldest)
+	return true
+}
+
 // advertised is a socket's address as a peer must write it.
 func advertised(socket *net.UDPConn, p *peer) netip.AddrPort {
 	own := socket.LocalAddr().(*net.UDPAddr).AddrPort()
@@ -89,6 +113,9 @@ func advertised(socket *net.UDPConn, p *peer) netip.AddrPort {
 }
 
 func (d *driver) mayCarryMedia(p *peer, host netip.Addr) bool {
+	if host.IsUnspecified() || host.IsMulticast() {
+		return false
+	}
 	return host == p.address.Addr() ||
 		slices.ContainsFunc(d.MediaNetworks, func(network netip.Prefix) bool { return network.Contains(host) })
 }

@@ -42,20 +42,33 @@ func (d *driver) peerNamed(name string) *peer {
 	return nil
 }
 
-// sender picks among the peers at the request's source host: by the name in Via, then by port.
-// The agent lets no other host in, so there is always one.
-func (d *driver) sender(request sipua.Request) *peer {
-	var best *peer
+// peersAt returns the peers with this address or, where it is nobody's own, all those at its host.
+func (d *driver) peersAt(source netip.AddrPort) []*peer {
+	var atPort, atHost []*peer
 	for _, p := range d.peers {
-		switch {
-		case p.address.Addr() != request.Source.Addr():
-		case strings.EqualFold(p.name, request.SentBy()):
-			return p
-		case best == nil || p.address == request.Source:
-			best = p
+		if p.address == source {
+			atPort = append(atPort, p)
+		} else if p.address.Addr() == source.Addr() {
+			atHost = append(atHost, p)
 		}
 	}
-	return best
+	if atPort != nil {
+		return atPort
+	}
+	return atHost
+}
+
+// sender picks among the peers at the request's source by the name in Via.
+// The agent lets no other host in, so there is always one.
+func (d *driver) sender(request sipua.Request) *peer {
+	peers := d.peersAt(request.Source)
+	named := slices.IndexFunc(peers, func(p *peer) bool { return strings.EqualFold(p.name, request.SentBy()) })
+	return peers[max(named, 0)]
+}
+
+func (d *driver) mayUse(request sipua.Request) bool {
+	l := d.legs[request.Dialog]
+	return l == nil || slices.Contains(d.peersAt(request.Source), l.peer)
 }
 
 func (d *driver) probe(p *peer) {

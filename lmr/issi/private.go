@@ -99,7 +99,8 @@ func (d *driver) receivePrivate(from *peer, request sipua.Request, called identi
 	} else if strings.Contains(route, "U2UORIG") {
 		ssrc = callingHomeBackSSRC
 	}
-	if p.leg, err = d.newLeg(d.privateCall(p), from, request.Dialog, called, route != "", ssrc); err != nil {
+	p.leg, err = d.newLeg(d.privateCall(p), from, request.Dialog, called, route != "", ssrc, emergency)
+	if err != nil {
 		refuse(refuseNoRTP)
 		return
 	}
@@ -151,7 +152,7 @@ func (d *driver) offerPrivate(command lmr.Private) {
 	caller, called := unitIdentity(d.network, p.user), unitIdentity(seen.network, p.radio)
 	var err error
 	if !d.stopping {
-		p.leg, err = d.newLeg(d.privateCall(p), home, "", caller, false, callingHomeForwardSSRC)
+		p.leg, err = d.newLeg(d.privateCall(p), home, "", caller, false, callingHomeForwardSSRC, command.Emergency)
 	}
 	if d.stopping || err != nil {
 		d.reportPrivate(p, lmr.Private{Step: lmr.End, Cause: lmr.Failed})
