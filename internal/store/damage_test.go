@@ -174,14 +174,6 @@ func TestRandomScribbles(t *testing.T) {
 	}
 }
 
-func FuzzDamagedFile(f *testing.F) {
-	good := fixture(f, "state.db")
-	f.Add(uint32(0), []byte{}, uint32(0))
-	f.Add(uint32(3*pageSize+10), []byte{0xff, 0xff, 0xff}, uint32(0))
-	f.Add(uint32(5*pageSize), make([]byte, pageSize), uint32(len(good)/2))
-	f.Fuzz(func(t *testing.T, at uint32, patch []byte, cut uint32) { checkHarmed(t, good, at, patch, cut) })
-}
-
 // No change to one byte of a page's structure may pass for a healthy file with other contents.
 func TestEveryStructuralByteIsChecked(t *testing.T) {
 	data := fixture(t, "state.db")

@@ -174,7 +174,7 @@ func (j *journal) commit() error {
 		return err
 	}
 	if pruneDue {
-		j.nextPrune = time.Now().Add(pruneInterval)
+		j.nextPrune = time.Now().Add(min(pruneInterval, j.retention/10))
 	}
 	j.forget(batch)
 	return nil

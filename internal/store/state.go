@@ -2,7 +2,10 @@ package store
 
 import (
 	"bytes"
+	"errors"
+	"io/fs"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -30,6 +33,8 @@ type state struct {
 	file     *file
 	wake     signal
 	receipts receipts
+	// known is raised once memory holds all that the disk did at the start.
+	known signal
 
 	// These belong to the writer.
 	everRead  bool
@@ -49,6 +54,7 @@ func newState(folder *folder, health *health) *state {
 	return &state{
 		file:     &file{folder: folder, health: health, name: "state.db"},
 		wake:     newSignal(),
+		known:    newSignal(),
 		receipts: receipts{wake: newSignal()},
 		records:  map[string]Record{},
 	}
@@ -113,6 +119,21 @@ func (s *state) refuse() {
 	s.closed = true
 }
 
+// awaitFirst waits for the outcome of the first flush, unless that hangs with nothing left to read.
+func (s *state) awaitFirst(outcome <-chan error) (finished bool, err error) {
+	var giveUp <-chan time.Time
+	for {
+		select {
+		case err := <-outcome:
+			return true, err
+		case <-s.known:
+			giveUp = time.After(openLimit)
+		case <-giveUp:
+			return false, nil
+		}
+	}
+}
+
 // flush brings the file up to date with memory.
 func (s *state) flush() error {
 	serial, err := s.commit()
@@ -131,11 +152,15 @@ func (s *state) flush() error {
 
 func (s *state) commit() (serial uint64, err error) {
 	if !s.file.attached() {
+		if _, err := os.Stat(s.file.path()); errors.Is(err, fs.ErrNotExist) {
+			s.known.raise() // before the folder is made, which may hang
+		}
 		found, err := s.file.inspect(true)
 		if err != nil {
 			return 0, err
 		}
 		s.reconcile(found)
+		s.known.raise()
 		if err := s.file.attach(found); err != nil {
 			return 0, err
 		}

@@ -16,6 +16,7 @@ import (
 const (
 	saveLimit     = 500 * time.Millisecond
 	hangLimit     = 5 * time.Second
+	openLimit     = time.Second
 	retryInterval = time.Second
 	pruneInterval = time.Hour
 )
@@ -53,7 +54,8 @@ type Store struct {
 }
 
 // Open reads the state in dir, creating the folder if need be. It fails only with ErrInUse or ErrNewerFormat;
-// any other trouble is reported through Health.
+// any other trouble is reported through Health. It waits for as long as reading takes, since the state may hold
+// emergencies, but only a second for writing.
 func Open(dir string, options Options) (*Store, error) {
 	s := &Store{
 		folder: &folder{path: dir},
@@ -62,14 +64,25 @@ func Open(dir string, options Options) (*Store, error) {
 	}
 	s.state = newState(s.folder, s.health)
 	s.journal = newJournal(s.folder, s.health, options)
-	if err := s.state.flush(); errors.Is(err, ErrInUse) || errors.Is(err, ErrNewerFormat) {
+	first := make(chan error, 1)
+	go func() { first <- s.state.flush() }()
+	flush := s.state.flush
+	switch finished, err := s.state.awaitFirst(first); {
+	case errors.Is(err, ErrInUse) || errors.Is(err, ErrNewerFormat):
 		s.folder.unlock()
 		return nil, err
+	case !finished:
+		// The writer waits in its turn, so that it reports the hang and there is never a second one.
+		finish := sync.OnceFunc(func() { <-first })
+		flush = func() error {
+			finish()
+			return s.state.flush()
+		}
 	}
 	s.close = sync.OnceValue(s.shutDown)
 	go s.health.report(options.OnHealth)
 	go s.state.receipts.deliver()
-	s.writers.Go(func() { s.write(s.state.file, s.state.wake, s.state.flush) })
+	s.writers.Go(func() { s.write(s.state.file, s.state.wake, flush) })
 	s.writers.Go(func() { s.write(s.journal.file, s.journal.wake, s.journal.flush) })
 	return s, nil
 }
