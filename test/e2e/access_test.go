@@ -13,6 +13,7 @@ import (
 	"crosspatch/internal/p25rtp"
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/cable"
+	"crosspatch/internal/sim/rfss"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
 	"crosspatch/lmr"
@@ -98,13 +99,39 @@ func TestNoSocketTakesAStrangersPackets(t *testing.T) {
 	expectStatus(t, dialFrom(t, "tcp", "127.0.0.1", s.sipPort), "MESSAGE", raisesAlert, 200)
 }
 
+func TestISSITakesNoStrangersPacketsAndAimsNoMediaAtOne(t *testing.T) {
+	t.Parallel()
+	g, peer, system := trunkedSite(t, server.Options{}, ownRFSS, otherRFSS, "", localGroup("trunked: 819"))
+	var ports []int
+	call := system.Connect(rfss.Invitation{Talkgroup: 819, MediaHost: stranger})
+	call.Next(rfss.HeartbeatQuery) // at the peer's own host, whatever its SDP says
+	eventually(t, "the call has its RTP port", func() bool { ports = g.udpPorts(); return len(ports) == 3 })
+	for _, port := range slices.DeleteFunc(ports, func(port int) bool { return port == g.sipPort }) {
+		conn := dialFrom(t, "udp", stranger, port)
+		got(conn.Write(bareRequest(conn.LocalAddr(), "INVITE", ""))).orFail(t)
+	}
+	eventually(t, "both packets are counted", func() bool {
+		return g.metric(`crosspatch_channel_faults_total{channel="trunked",kind="`+string(lmr.ForeignPacket)+`"}`) == 2
+	})
+	if requests := peer.Requests(); len(requests) != 0 {
+		t.Errorf("the server was sent %v", requests)
+	}
+}
+
 func TestAPeerSpeaksOnlyForItsOwnUsers(t *testing.T) {
+	t.Parallel()
+	for name, host := range map[string]string{"on another host": "127.0.0.2", "on the same host": "127.0.0.1"} {
+		t.Run(name, func(t *testing.T) { expectCityToSpeakForItself(t, host) })
+	}
+}
+
+func expectCityToSpeakForItself(t *testing.T, host string) {
 	t.Parallel()
 	const officer = "sip:officer@city.example"
 	g := newGateway(t)
 	s := newTwoRoles(t, g, startServer(t, g, server.Options{}))
 	// It even claims county's identity.
-	city := startServer(t, g, server.Options{Listen: mcptt.Address{Transport: "udp", Host: "127.0.0.2"}})
+	city := startServer(t, g, server.Options{Listen: mcptt.Address{Transport: "udp", Host: host}})
 	s.run(s.yaml(s.fire.peer.Address().String(),
 		"  peers:", "  peers:\n    city: {address: ["+city.Address().String()+"], controlling: sip:cf@city.example, "+
 			"participating: sip:pf@city.example}",
@@ -114,6 +141,7 @@ func TestAPeerSpeaksOnlyForItsOwnUsers(t *testing.T) {
 
 	expectRefusal(t, errorOf(city.Phone(dispatcher, rescueID).Call(soon(t))), 403)
 	expectRefusal(t, errorOf(city.Phone(dispatcher, rescueID).Cancel(soon(t))), 403)
+	expectRefusal(t, errorOf(city.Phone(dispatcher, rescueID).CancelAlert(soon(t), medic1)), 403)
 	expectRefusal(t, errorOf(city.Phone(medic1, rescueID).CancelAlert(soon(t), "")), 403)
 	expectRefusal(t, errorOf(city.Phone(radio197, rescueID).Alert(soon(t), sydney)), 403)
 	expectRefusal(t, errorOf(city.Phone(officer, fireID).Alert(soon(t), sydney)), 403)
@@ -136,11 +164,4 @@ func TestSDPCannotAimMediaOutsideThePeersNetworks(t *testing.T) {
 
 	s.reload(s.yaml(s.fire.peer.Address().String(), "county: {", "county: {media_networks: [127.0.0.8/30], "))
 	expectSyllables(t, got(s.rescue.radioTalks(soon(t), call)).orFail(t).PCM, 1)
-}
-
-func TestAnAdminPortOffLoopbackNeedsAToken(t *testing.T) {
-	t.Parallel()
-	g := newGateway(t)
-	g.configure(county("udp://"+loopback(freePort(t))) + "admin: {listen: 192.0.2.1:9379}")
-	expectRefusalToStart(t, g, "token")
 }

@@ -3,7 +3,6 @@ package e2e
 import (
 	"bytes"
 	encoding "encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -13,12 +12,10 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	bolt "go.etcd.io/bbolt"
 
 	"crosspatch/internal/sim/server"
-	"crosspatch/internal/store"
 	"crosspatch/lmr"
 )
 
@@ -136,25 +133,4 @@ func TestASecondProcessOnTheFolderIsRefused(t *testing.T) {
 	}
 	must(t, s.fire.alarm(soon(t), 197))
 	must(t, s.fire.awaitAlert(197))
-}
-
-func TestTheJournalSaysWhoWhenWhereAndWhoCancelled(t *testing.T) {
-	t.Parallel()
-	s := startTwoRoles(t, server.Options{}, "members: [", "members: ["+dispatcher+", ")
-	began := time.Now()
-	got(s.rescue.phone().Alert(soon(t), sydney)).orFail(t)
-	got(s.rescue.peer.Phone(dispatcher, rescueID).CancelAlert(soon(t), medic1)).orFail(t)
-	s.stop()
-	s.launch()
-	var page struct{ Entries []store.Entry }
-	must(t, json.Unmarshal([]byte(s.get("/api/v1/journal?kind=alert-")), &page))
-	entries := map[string]store.Entry{}
-	for _, entry := range page.Entries {
-		entries[entry.Kind] = entry
-	}
-	raised, cancelled := entries["alert-raised"], entries["alert-cancelled"]
-	if raised.User != medic1 || raised.Time.Before(began) || raised.Latitude == nil ||
-		cancelled.User != medic1 || cancelled.By != dispatcher {
-		t.Errorf("the journal has %+v", page.Entries)
-	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"flag"
 	"fmt"
 	"net"
@@ -142,12 +141,12 @@ func runUnderLoss(t *testing.T, site string) {
 	})
 }
 
-// lossyWorkout demands every emergency and every cancel, and measures the speech.
+// lossyWorkout demands every emergency, cancel and turn, and measures the speech.
 func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 	pcm := syllables(4)
 	frames, phone := toIMBE(t, pcm), r.phone()
 	var slowest time.Duration
-	var framesUp, framesDown, repeated int
+	var framesUp, framesDown int
 	for round := range *lossyRounds {
 		unit := r.unit + lmr.Unit(round%100)
 		began := time.Now()
@@ -155,8 +154,8 @@ func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 		eventually(t, "the alert arrives", func() bool { return ledger.has(radioUser(unit)) })
 		slowest = max(slowest, time.Since(began))
 
-		heard, tries := radioTalksUnderLoss(t, r, station.Call{Unit: unit, Frames: frames, Emergency: true})
-		framesUp, repeated = framesUp+heard, repeated+tries-1
+		heard := got(r.radioTalks(soon(t), station.Call{Unit: unit, Frames: frames, Emergency: true})).orFail(t)
+		framesUp += loudFrames(heard.PCM)
 		must(t, r.await("the emergency is delivered", func(v iwf.GroupView) bool {
 			return hasDelivered(v.Emergencies, radioUser(unit))
 		}))
@@ -175,9 +174,8 @@ func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 		must(t, cmp.Or(r.await("the phone's cancel is done", isCalm), r.hangUp()))
 	}
 	spoken := *lossyRounds * loudFrames(pcm)
-	t.Logf("%d rounds; slowest alert %v; of %d loud frames each way, %d reached the phone and %d the air; "+
-		"%d turns said again",
-		*lossyRounds, slowest.Round(time.Millisecond), spoken, framesUp, framesDown, repeated)
+	t.Logf("%d rounds; slowest alert %v; of %d loud frames each way, %d reached the phone and %d the air",
+		*lossyRounds, slowest.Round(time.Millisecond), spoken, framesUp, framesDown)
 	if min(framesUp, framesDown) < spoken/2 {
 		t.Error("most of the speech was lost")
 	}
@@ -191,22 +189,4 @@ func loudFrames(pcm []int16) (count int) {
 		}
 	}
 	return count
-}
-
-// radioTalksUnderLoss returns the loud frames heard and the tries that it took. A simulated phone plays nothing without
-// the Floor Taken, which is sent once, so in the gateway's own group a turn may have to be said again.
-func radioTalksUnderLoss(t *testing.T, r *role, call station.Call) (frames, tries int) {
-	for tries = 1; ; tries++ {
-		limit := patience
-		if r.id == rescueID {
-			limit = 8 * time.Second
-		}
-		ctx, cancel := context.WithTimeout(t.Context(), limit)
-		turn, err := r.radioTalks(ctx, call)
-		cancel()
-		if r.id == fireID || tries == 8 || !errors.Is(err, context.DeadlineExceeded) {
-			must(t, err)
-			return loudFrames(turn.PCM), tries
-		}
-	}
 }

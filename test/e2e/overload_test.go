@@ -162,3 +162,39 @@ func TestAnEmergencyTakesThePlaceOfARoutineCall(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEmergencyTakesTheMediaPortsOfARoutineCall(t *testing.T) {
+	t.Parallel()
+	for n, name := range []string{"participating", "controlling"} {
+		for _, from := range []string{"phone", "radio"} {
+			t.Run(name+"/"+from, func(t *testing.T) {
+				t.Parallel()
+				// The least range has room for two legs, so the test takes one's port.
+				port := freePort(t)
+				defer got(net.ListenPacket("udp", loopback(port+2))).orFail(t).Close()
+				s := startTwoRoles(t, server.Options{}, "groups:",
+					fmt.Sprintf("media: {address: 127.0.0.1, ports: %d-%d}\ngroups:", port, port+3))
+				urgent, routine := s.both()[n], s.both()[1-n]
+				must(t, s.fire.peer.WaitAffiliated(soon(t), fireID))
+				got(routine.phone().Call(soon(t))).orFail(t)
+				expectRefusal(t, errorOf(urgent.phone().Call(soon(t))), 500)
+				if count := s.refusals("county", "ports"); count != 1 {
+					t.Errorf("%v refusals for want of ports were counted", count)
+				}
+				if from == "phone" {
+					got(urgent.phone().Declare(soon(t), nil)).orFail(t)
+					expectSyllables(t, fromAir(t, got(urgent.phoneTalks(soon(t), syllables(2))).orFail(t).Frames), 2)
+				} else {
+					call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(2)), Emergency: true}
+					expectSyllables(t, got(urgent.radioTalks(soon(t), call)).orFail(t).PCM, 2)
+				}
+				must(t, urgent.await("it is in emergency", func(v iwf.GroupView) bool { return v.Emergency }))
+				must(t, routine.phone().WaitCall(soon(t), false))
+
+				// With no routine call left to end, an alert needs no ports.
+				must(t, routine.alarm(soon(t), 198))
+				must(t, routine.awaitAlert(198))
+			})
+		}
+	}
+}
