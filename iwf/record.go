@@ -55,14 +55,8 @@ func (g *group) saveCall() {
 	}
 }
 
-// callRecordIsOld has the record written again for every turn in an emergency, since a node that woke late from a
-// pause may have erased it along with its own dead call.
 func (g *group) callRecordIsOld() bool {
-	if len(g.talking) == 0 {
-		return false
-	}
-	newTurn := g.talking[len(g.talking)-1].began.After(g.callSaved)
-	return newTurn && g.role.inEmergency() || g.core.now.Sub(g.callSaved) >= callSaveInterval
+	return len(g.talking) > 0 && g.core.now.Sub(g.callSaved) >= callSaveInterval
 }
 
 // worthRejoining reports whether a stored call is likely to have been going on still.

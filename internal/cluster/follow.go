@@ -13,14 +13,6 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
-// The keys in etcd. Nodes and records are under one watch, so a node that sees a unit come free has its records.
-const (
-	watchedPrefix = "crosspatch/1/live/"
-	nodePrefix    = watchedPrefix + "nodes/"
-	recordPrefix  = watchedPrefix + "records/"
-	dialogPrefix  = "crosspatch/1/dialogs/"
-)
-
 const (
 	pageSize      = 2000
 	pageLimit     = 10 * time.Second
@@ -46,23 +38,23 @@ type member struct {
 type census struct {
 	members  map[string]member
 	revision int64
-	// under is the lease that we had when we last read everything.
-	under clientv3.LeaseID
+	// term is the one in which we last read everything.
+	term int
 }
 
-// follow keeps the census and the replica up with etcd. Each new lease begins with a full read.
+// follow keeps the census and the replica up with etcd. Each term begins with a full read.
 func (n *Node) follow() {
 	var seen census
 	for n.ctx.Err() == nil {
 		n.mutex.Lock()
-		lease, ended := n.lease, n.leaseEnded
+		lease, term, ended := n.lease, n.term, n.termEnded
 		n.mutex.Unlock()
 		var err error
 		switch {
 		case lease == 0:
 			n.rest(ended, time.Hour)
-		case seen.under != lease:
-			err = n.readEverything(&seen, lease)
+		case seen.term != term:
+			err = n.readEverything(&seen, term)
 			n.noteFault(&n.readFault, err)
 		default:
 			err = n.watch(&seen, ended)
@@ -73,8 +65,8 @@ func (n *Node) follow() {
 	}
 }
 
-// readRange reads all keys under a prefix as of one revision.
-func (n *Node) readRange(prefix string) (all []*mvccpb.KeyValue, revision int64, err error) {
+// readRange reads all keys under a prefix as of one revision. The limit is for each page.
+func (n *Node) readRange(prefix string, limit time.Duration) (all []*mvccpb.KeyValue, revision int64, err error) {
 	for from := prefix; ; {
 		options := []clientv3.OpOption{
 			clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)),
@@ -82,7 +74,7 @@ func (n *Node) readRange(prefix string) (all []*mvccpb.KeyValue, revision int64,
 			clientv3.WithRev(revision),
 		}
 		key := from
-		page, err := call(n.etcd, 3*hedgeDelay, pageLimit,
+		page, err := call(n.etcd, 3*hedgeDelay, limit,
 			func(ctx context.Context, c *clientv3.Client) (*clientv3.GetResponse, error) {
 				return c.Get(ctx, key, options...)
 			})
@@ -99,12 +91,15 @@ func (n *Node) readRange(prefix string) (all []*mvccpb.KeyValue, revision int64,
 	}
 }
 
-func (n *Node) readEverything(seen *census, lease clientv3.LeaseID) error {
-	all, revision, err := n.readRange(watchedPrefix)
+func (n *Node) readEverything(seen *census, term int) error {
+	if err := n.checkFormat(); err != nil {
+		return fmt.Errorf("reading: %w", err)
+	}
+	all, revision, err := n.readRange(watchedPrefix, pageLimit)
 	if err != nil {
 		return fmt.Errorf("reading: %w", err)
 	}
-	next, versions := census{members: map[string]member{}, revision: revision, under: lease}, map[string]version{}
+	next, versions := census{members: map[string]member{}, revision: revision, term: term}, map[string]version{}
 	for _, kv := range all {
 		n.take(kv, seen.members, next.members, versions)
 	}
@@ -135,7 +130,7 @@ func (n *Node) take(kv *mvccpb.KeyValue, former, members map[string]member, vers
 	n.log.Warn("a key in etcd cannot be read, and is left as it is", "key", fmt.Sprintf("%.200s", kv.Key))
 }
 
-// watch follows one member, until another is preferred or the lease ends.
+// watch follows one member, until another is preferred or the term ends.
 func (n *Node) watch(seen *census, ended <-chan struct{}) error {
 	ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(n.ctx))
 	defer cancel()
@@ -154,7 +149,7 @@ func (n *Node) watch(seen *census, ended <-chan struct{}) error {
 	}
 	for response := range client.Watch(ctx, watchedPrefix, clientv3.WithPrefix(), clientv3.WithRev(seen.revision+1)) {
 		if response.CompactRevision != 0 {
-			seen.under = 0
+			seen.term = 0
 		}
 		if err := response.Err(); err != nil {
 			n.etcd.endpoints[preferred].distrust(err)

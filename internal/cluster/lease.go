@@ -26,14 +26,9 @@ func (n *Node) keepLease() {
 		n.mutex.Lock()
 		backed := lease != 0 && n.servingUnder == lease
 		n.mutex.Unlock()
-		granted, err := call(
-			n.etcd,
-			hedgeDelay,
-			renewLimit,
-			func(ctx context.Context, c *clientv3.Client) (grant, error) {
-				return renew(ctx, c, lease)
-			},
-		)
+		held := lease // A hedged request may outlive the call.
+		granted, err := call(n.etcd, hedgeDelay, renewLimit,
+			func(ctx context.Context, c *clientv3.Client) (grant, error) { return renew(ctx, c, held) })
 		if err == nil {
 			lease, failures = granted.id, 0
 			if backed && lease != 0 {
@@ -78,13 +73,17 @@ func (n *Node) noteLease(lease clientv3.LeaseID) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
 	if n.isolation != nil || lease != n.lease {
-		raise(n.wake)
+		n.beginTerm()
 	}
-	if lease != n.lease {
-		close(n.leaseEnded)
-		n.lease, n.leaseEnded = lease, make(chan struct{})
-	}
-	n.isolation = nil
+	n.lease, n.isolation = lease, nil
+}
+
+// beginTerm has everything read again. Even under the same lease, etcd may have come back from a backup.
+// The mutex is held.
+func (n *Node) beginTerm() {
+	close(n.termEnded)
+	n.term, n.termEnded = n.term+1, make(chan struct{})
+	raise(n.wake)
 }
 
 func (n *Node) noteIsolation(cause error) {

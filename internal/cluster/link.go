@@ -23,10 +23,6 @@ import (
 )
 
 const (
-	comparePath = "/1/compare"
-	relayPath   = "/1/relay"
-	radioPath   = "/1/radio"
-
 	linkLimit      = time.Second
 	maxLinkBody    = 8 << 20
 	maxConnections = 256
@@ -74,6 +70,9 @@ func openLink(
 		certificate: tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key},
 		routes:      http.NewServeMux(), peers: map[string]*linkPeer{},
 	}
+	l.routes.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "this node speaks only format "+format, http.StatusNotFound)
+	})
 	l.listener = tls.NewListener(netutil.LimitListener(listener, maxConnections), l.secure(""))
 	l.server = &http.Server{
 		Handler: l.routes, ReadTimeout: 5 * time.Second, IdleTimeout: time.Minute, ErrorLog: log.New(io.Discard, "", 0),
@@ -161,7 +160,7 @@ func (l *link) ask(name, path string, question, answer any) error {
 		return err
 	}
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("node %s answered %s", name, response.Status)
+		return fmt.Errorf("node %s answered %s: %.200s", name, response.Status, bytes.TrimSpace(body))
 	}
 	return json.Unmarshal(body, answer)
 }

@@ -92,9 +92,11 @@ type Node struct {
 
 	mutex  sync.Mutex
 	layout *layout
-	// lease is zero while we have none. leaseEnded is closed and replaced when it changes.
-	lease      clientv3.LeaseID
-	leaseEnded chan struct{}
+	// lease is zero while we have none.
+	lease clientv3.LeaseID
+	// term counts the spells of unbroken contact with etcd. termEnded is closed and replaced when it changes.
+	term      int
+	termEnded chan struct{}
 	// servingUnder is the last lease under which etcd agreed with what we serve.
 	servingUnder clientv3.LeaseID
 	census       census
@@ -103,7 +105,7 @@ type Node struct {
 	roster       roster
 	remembered   []byte
 
-	isolation, readFault, writeFault, joinFault error
+	formatFault, isolation, readFault, writeFault, joinFault error
 
 	dialogs       map[string][]byte
 	unsentDialogs set
@@ -117,12 +119,12 @@ func Open(options Options) (*Node, error) {
 		name: settings.Node, host: options.Host, log: options.Log, store: options.Store,
 		outbox: newOutbox(), start: recall(stored), owners: map[string]string{},
 		wake: make(chan struct{}, 1), renewNow: make(chan struct{}, 1), dialogsChanged: make(chan struct{}, 1),
-		settled: make(chan struct{}), gone: make(chan struct{}), leaseEnded: make(chan struct{}),
+		settled: make(chan struct{}), gone: make(chan struct{}), termEnded: make(chan struct{}),
 		dialogs: map[string][]byte{}, unsentDialogs: set{}, dialogsReset: true,
 	}
 	n.seed, n.roster = n.start.Seed, n.start.Roster
 	n.settle, n.left = sync.OnceFunc(func() { close(n.settled) }), sync.OnceFunc(func() { close(n.gone) })
-	n.replica = newReplica(stored, options.Store.Save, n.outbox)
+	n.replica = newReplica(stored, options.Store.Save, n.outbox, n.rightful)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.Reconfigure(options.Config)
 	var err error
@@ -145,7 +147,8 @@ func Open(options Options) (*Node, error) {
 }
 
 // Start joins the cluster, and returns once the node serves its share, or has found that etcd cannot be reached.
-func (n *Node) Start() {
+// It fails if etcd holds a newer format; the node must be closed all the same.
+func (n *Node) Start() error {
 	go func() { _ = n.link.server.Serve(n.link.listener) }()
 	for _, worker := range []func(){
 		n.watchForPauses, n.keepLease, n.follow, n.writeRecords, n.writeDialogs, n.expireDeletions,
@@ -154,6 +157,9 @@ func (n *Node) Start() {
 		n.workers.Go(worker)
 	}
 	n.rest(n.settled, startLimit)
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	return n.formatFault
 }
 
 // Reconfigure takes a new set of channels and groups. It never blocks.
@@ -261,6 +267,13 @@ func (n *Node) contact(name string) (contact, bool) {
 	defer n.mutex.Unlock()
 	c, listed := n.roster[name]
 	return c, listed
+}
+
+// rightful reports whether etcd agrees with what the node serves, as far as the node can know.
+func (n *Node) rightful() bool {
+	n.mutex.Lock()
+	defer n.mutex.Unlock()
+	return n.isolation == nil && n.lease != 0 && n.servingUnder == n.lease && n.MayKey()
 }
 
 func (n *Node) servingNow() set {

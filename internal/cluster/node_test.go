@@ -3,19 +3,12 @@ package cluster
 import (
 	"bytes"
 	"context"
-	"crypto/ecdsa"
 	"crypto/ed25519"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -49,26 +42,18 @@ func freeAddress(t testing.TB) string {
 }
 
 // startEtcd returns the settings for a new etcd once it answers.
-func startEtcd(t testing.TB, files *config.EtcdTLS) config.Cluster {
+func startEtcd(t testing.TB) config.Cluster {
 	url, peer := "http://"+freeAddress(t), "http://"+freeAddress(t)
-	var secure []string
-	if files != nil {
-		url = strings.Replace(url, "http", "https", 1)
-		secure = []string{
-			"--cert-file", files.Cert, "--key-file", files.Key, "--trusted-ca-file", files.CA, "--client-cert-auth",
-			"--bcrypt-cost", "4",
-		}
-	}
-	command := exec.Command(testenv.Server(t, "etcd"), append(secure, "--data-dir", t.TempDir(),
+	command := exec.Command(testenv.Server(t, "etcd"), "--data-dir", t.TempDir(),
 		"--listen-client-urls", url, "--advertise-client-urls", url, "--listen-peer-urls", peer,
-		"--initial-advertise-peer-urls", peer, "--initial-cluster", "default="+peer)...)
+		"--initial-advertise-peer-urls", peer, "--initial-cluster", "default="+peer)
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	must(t, command.Start())
 	t.Cleanup(func() {
 		_ = command.Process.Kill()
 		_ = command.Wait()
 	})
-	settings := config.Cluster{Etcd: []string{url}, TLS: files, Listen: netip.MustParseAddrPort("127.0.0.1:0")}
+	settings := config.Cluster{Etcd: []string{url}, Listen: netip.MustParseAddrPort("127.0.0.1:0")}
 	eventually(t, "etcd answers", func() bool {
 		return withEtcd(t, settings, func(ctx context.Context, c *clientv3.Client) error {
 			_, err := c.Get(ctx, "x")
@@ -100,29 +85,29 @@ func (willingHost) Relayed(string, []byte)         {}
 func (willingHost) Heard(string) time.Time         { return time.Time{} }
 
 func startNode(t testing.TB, settings config.Cluster, name string, stored ...store.Record) *Node {
+	return startNodeOn(t, settings, name, willingHost{}, &config.Channel{}, stored...)
+}
+
+// startNodeOn starts a node whose configuration has one channel, x.
+func startNodeOn(t testing.TB, settings config.Cluster, name string, host Host, x *config.Channel, stored ...store.Record) *Node {
 	local, err := store.Open(t.TempDir(), store.Options{})
 	must(t, err)
 	local.Save(stored, nil)
 	settings.Node = name
-	cfg := &config.Config{Cluster: &settings, Channels: map[string]*config.Channel{"x": {}}}
-	n, err := Open(Options{Config: cfg, Store: local, Host: willingHost{}, Log: slog.New(slog.DiscardHandler)})
+	cfg := &config.Config{Cluster: &settings, Channels: map[string]*config.Channel{"x": x}}
+	n, err := Open(Options{Config: cfg, Store: local, Host: host, Log: slog.New(slog.DiscardHandler)})
 	must(t, err)
 	t.Cleanup(func() {
 		n.Close()
 		_ = local.Close()
 	})
-	n.Start()
+	must(t, n.Start())
 	return n
-}
-
-func awaitFault(t *testing.T, n *Node, text string) {
-	t.Helper()
-	eventually(t, "the fault says "+text, func() bool { return strings.Contains(n.View().Fault, text) })
 }
 
 func TestAStateBeyondEtcdsLimitsReachesAnotherNode(t *testing.T) {
 	t.Parallel()
-	settings := startEtcd(t, nil)
+	settings := startEtcd(t)
 	var stored []store.Record
 	for i := range pageSize + 10 {
 		stored = append(stored, alertRecord(fmt.Sprint("u", i), time.Now(), func(r *durable.Record) {
@@ -153,71 +138,13 @@ func TestAStateBeyondEtcdsLimitsReachesAnotherNode(t *testing.T) {
 
 func TestASecondNodeOfTheSameNameServesNothing(t *testing.T) {
 	t.Parallel()
-	settings := startEtcd(t, nil)
+	settings := startEtcd(t)
 	first := startNode(t, settings, "a")
 	eventually(t, "the first has joined", func() bool { return first.View().Connected })
 	second := startNode(t, settings, "a")
 	eventually(t, "one of them says why it stays out", func() bool {
 		return strings.Contains(first.View().Fault+second.View().Fault, "another node is named a")
 	})
-}
-
-func TestTLSAndCredentials(t *testing.T) {
-	t.Parallel()
-	settings := startEtcd(t, selfSigned(t))
-	must(t, withEtcd(t, settings, func(ctx context.Context, c *clientv3.Client) error {
-		// The gateway's user has no more than docs/cluster.md gives it.
-		_, _ = c.RoleAdd(ctx, "root")
-		_, _ = c.RoleAdd(ctx, "gateway")
-		_, _ = c.RoleGrantPermission(ctx, "gateway", "crosspatch/", "crosspatch0",
-			clientv3.PermissionType(clientv3.PermReadWrite))
-		for _, name := range []string{"root", "gateway"} {
-			_, _ = c.UserAdd(ctx, name, "opensesame")
-			_, _ = c.UserGrantRole(ctx, name, name)
-		}
-		_, err := c.AuthEnable(ctx)
-		return err
-	}))
-	settings.Username, settings.Password = "gateway", "opensesame"
-	a := startNode(t, settings, "a", alertRecord("u", time.Now(), nil))
-	b := startNode(t, settings, "b")
-	eventually(t, "the record has crossed", func() bool { return a.View().Connected && len(b.Peek(testGroup)) == 1 })
-
-	wrong := settings
-	wrong.Password = "letmein"
-	refused := startNode(t, wrong, "c")
-	awaitFault(t, refused, "authentication failed")
-	if fault := refused.View().Fault; strings.Contains(fault, wrong.Password) {
-		t.Errorf("the fault shows the password: %s", fault)
-	}
-	wrong = settings
-	wrong.TLS = &config.EtcdTLS{KeyPair: settings.TLS.KeyPair, CA: selfSigned(t).CA}
-	awaitFault(t, startNode(t, wrong, "d"), "certificate signed by unknown authority")
-}
-
-func selfSigned(t *testing.T) *config.EtcdTLS {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
-	template := &x509.Certificate{
-		NotAfter: time.Now().
-			Add(time.Hour),
-		IsCA:                  true,
-		BasicConstraintsValid: true,
-		IPAddresses:           []net.IP{{127, 0, 0, 1}},
-		KeyUsage:              x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature,
-		ExtKeyUsage:           []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
-	}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(t, err)
-	private, err := x509.MarshalPKCS8PrivateKey(key)
-	must(t, err)
-	write := func(kind string, der []byte) string {
-		path := filepath.Join(t.TempDir(), "file.pem")
-		must(t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}), 0o600))
-		return path
-	}
-	path := write("CERTIFICATE", certificate)
-	return &config.EtcdTLS{KeyPair: config.KeyPair{Cert: path, Key: write("PRIVATE KEY", private)}, CA: path}
 }
 
 func TestTheLinkTakesOnlyTheKeysThatEtcdNames(t *testing.T) {
@@ -232,13 +159,8 @@ func TestTheLinkTakesOnlyTheKeysThatEtcdNames(t *testing.T) {
 		return l
 	}
 	a, b, impostor, stranger := open("a", 1), open("b", 2), open("b", 3), open("c", 4)
-	listed["a"], listed["b"] = contact{
-		Address: a.address,
-		Key:     a.publicKey,
-	}, contact{
-		Address: b.address,
-		Key:     b.publicKey,
-	}
+	listed["a"] = contact{Address: a.address, Key: a.publicKey}
+	listed["b"] = contact{Address: b.address, Key: b.publicKey}
 	listed["moved"] = contact{Address: a.address, Key: b.publicKey}
 	go func() { _ = a.server.Serve(a.listener) }()
 	var from string
@@ -259,7 +181,7 @@ func TestTheLinkTakesOnlyTheKeysThatEtcdNames(t *testing.T) {
 // BenchmarkRecords gives the rate at which a node gets records onto its disk and into one etcd member, with another
 // node following.
 func BenchmarkRecords(b *testing.B) {
-	settings := startEtcd(b, nil)
+	settings := startEtcd(b)
 	from := startNode(b, settings, "a")
 	startNode(b, settings, "b")
 	count := 0

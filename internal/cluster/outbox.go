@@ -62,8 +62,11 @@ func (o *outbox) add(versions map[string]version) {
 	slices.SortStableFunc(keys,
 		func(a, b string) int { return min(len(versions[b].Value), 1) - min(len(versions[a].Value), 1) })
 	for _, key := range keys {
-		o.serial++
-		if _, waiting := o.unsent[key]; !waiting {
+		former, waiting := o.unsent[key]
+		if former.beats(versions[key]) {
+			continue // Another node's version can be overtaken on its way here.
+		}
+		if o.serial++; !waiting {
 			o.order = append(o.order, ticket{key, o.serial})
 		}
 		o.unsent[key] = queued{versions[key], o.serial}
@@ -78,10 +81,8 @@ func (o *outbox) batch() (map[string]version, uint64) {
 	batch, octets := map[string]version{}, 0
 	for _, next := range o.order {
 		v := o.unsent[next.key].version
-		if octets += len(next.key) + len(
-			v.Value,
-		); len(batch) == batchRecords ||
-			len(batch) > 0 && octets > batchOctets {
+		octets += len(next.key) + len(v.Value)
+		if len(batch) == batchRecords || len(batch) > 0 && octets > batchOctets {
 			break
 		}
 		batch[next.key] = v

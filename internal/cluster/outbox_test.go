@@ -77,3 +77,12 @@ func TestAcknowledgementsWaitOnlyBrieflyWithoutEtcd(t *testing.T) {
 		}
 	})
 }
+
+func TestAnOlderVersionDoesNotDisplaceAnUnsentOne(t *testing.T) {
+	o := newOutbox()
+	o.add(map[string]version{"key": {Time: 2}})
+	o.add(map[string]version{"key": {Time: 1}})
+	if batch, _ := o.batch(); batch["key"].Time != 2 {
+		t.Errorf("etcd is to get %v", batch)
+	}
+}

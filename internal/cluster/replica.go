@@ -20,6 +20,8 @@ const tombstoneLife = 7 * 24 * time.Hour
 type replica struct {
 	save   func([]store.Record, func(error))
 	outbox *outbox
+	// rightful reports whether etcd agrees with what this node serves. It is called without the mutex.
+	rightful func() bool
 
 	mutex  sync.Mutex
 	groups map[string]*groupRecords
@@ -34,8 +36,8 @@ type groupRecords struct {
 	known map[string]version
 }
 
-func newReplica(stored []store.Record, save func([]store.Record, func(error)), outbox *outbox) *replica {
-	r := &replica{save: save, outbox: outbox, groups: map[string]*groupRecords{}, outdated: set{}}
+func newReplica(stored []store.Record, save func([]store.Record, func(error)), outbox *outbox, rightful func() bool) *replica {
+	r := &replica{save: save, outbox: outbox, rightful: rightful, groups: map[string]*groupRecords{}, outdated: set{}}
 	for _, record := range stored {
 		if id, ok := durable.GroupOfKey(record.Key); ok {
 			r.group(id).versions[record.Key] = version{max(record.Time.UnixNano(), 1), record.Value}
@@ -51,6 +53,20 @@ func (r *replica) group(id string) *groupRecords {
 	return r.groups[id]
 }
 
+// knownVersion returns the version of a key that the core goes by.
+func (g *groupRecords) knownVersion(key string) version {
+	if known, superseded := g.known[key]; superseded {
+		return known
+	}
+	return g.versions[key]
+}
+
+// timedOut reports whether the core knows of a time limit to the group's emergency, and it has passed.
+func (g *groupRecords) timedOut(id string, now time.Time) bool {
+	deadline := g.knownVersion(durable.Key(id, durable.State, "")).record().Deadline
+	return !deadline.IsZero() && !now.Before(deadline)
+}
+
 func (v version) stored(key string) store.Record {
 	return store.Record{Key: key, Value: v.Value, Time: time.Unix(0, v.Time)}
 }
@@ -61,6 +77,12 @@ func (r *replica) write(records []store.Record, now, endedAt time.Time, done fun
 	defer r.mutex.Unlock()
 	local := make([]store.Record, 0, len(records))
 	changed := map[string]version{}
+	timedOut := set{}
+	for _, record := range records {
+		if id, shared := durable.GroupOfKey(record.Key); shared && record.Value == nil {
+			timedOut[id] = r.group(id).timedOut(id, now)
+		}
+	}
 	for _, record := range records {
 		id, shared := durable.GroupOfKey(record.Key)
 		if !shared {
@@ -68,15 +90,15 @@ func (r *replica) write(records []store.Record, now, endedAt time.Time, done fun
 			continue
 		}
 		g := r.group(id)
-		best := g.versions[record.Key]
-		known, superseded := g.known[record.Key]
-		if !superseded {
-			known = best
-		}
+		best, known := g.versions[record.Key], g.knownVersion(record.Key)
 		if known.Value == nil && record.Value == nil {
 			continue
 		}
 		next := follow(known, best, record.Value, now, endedAt)
+		if timedOut[id] && record.Value == nil {
+			// A timer is nobody's decision. It ends what this node knew of, and nothing raised elsewhere since.
+			next.Time = known.Time + 1
+		}
 		if !next.beats(best) {
 			g.known[record.Key] = next
 			continue
@@ -91,10 +113,11 @@ func (r *replica) write(records []store.Record, now, endedAt time.Time, done fun
 
 // merge takes other nodes' versions, and returns those that were news.
 func (r *replica) merge(versions map[string]version) map[string]version {
+	rightful := r.rightful()
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	var local []store.Record
-	news := map[string]version{}
+	news, restated := map[string]version{}, map[string]version{}
 	for key, theirs := range versions {
 		id, shared := durable.GroupOfKey(key)
 		if !shared {
@@ -107,15 +130,23 @@ func (r *replica) merge(versions map[string]version) map[string]version {
 		}
 		g.versions[key], news[key] = theirs, theirs
 		local = append(local, theirs.stored(key))
-		if g.known == nil || bytes.Equal(ours.Value, theirs.Value) ||
-			ours.record().IsBookkeeping() || theirs.record().IsBookkeeping() {
+		if g.known == nil || bytes.Equal(ours.Value, theirs.Value) {
 			continue
 		}
 		if _, already := g.known[key]; !already {
 			g.known[key] = ours
 		}
-		r.outdated[id] = true
+		switch {
+		case !ours.record().IsBookkeeping() && !theirs.record().IsBookkeeping():
+			r.outdated[id] = true
+		case rightful:
+			// A former owner has written of its own dead call or notices. Our successor must learn of ours.
+			restated[key] = version{theirs.Time + 1, g.known[key].Value}
+			g.versions[key], local[len(local)-1] = restated[key], restated[key].stored(key)
+			delete(g.known, key)
+		}
 	}
+	r.outbox.add(restated)
 	if len(local) > 0 {
 		r.save(local, nil)
 	}
@@ -164,6 +195,8 @@ type Fact struct {
 	// Foreign says that another node changed it while the group was served here. Gone says that it was deleted:
 	// the record is then the one that this node had.
 	Foreign, Gone bool
+	// Unseen says that it is another node's incident, which was not open here.
+	Unseen bool
 }
 
 // facts returns a group's records. With adopt, the core goes by them from now on.
@@ -176,7 +209,7 @@ func (r *replica) facts(id string, adopt bool) []Fact {
 		v := g.versions[key]
 		former, foreign := g.known[key]
 		fact := Fact{Record: v.record(), Decided: time.Unix(0, v.Time), Foreign: foreign, Gone: v.Value == nil}
-		if fact.Gone {
+		if fact.Unseen = foreign && !stands(former.record()); fact.Gone {
 			fact.Record = former.record()
 		}
 		if fact.Kind != "" {
@@ -213,10 +246,7 @@ func (r *replica) reaffirm(id string, who durable.Record, now time.Time) {
 	var local []store.Record
 	changed := map[string]version{}
 	for key, best := range g.versions {
-		known, superseded := g.known[key]
-		if !superseded {
-			known = best
-		}
+		known := g.knownVersion(key)
 		// A first look, so that a flood of alarms does not decode every record for each.
 		if who.User != "" && !strings.HasSuffix(key, " "+who.User) ||
 			who.User == "" && !bytes.Contains(known.Value, unit) {

@@ -33,6 +33,8 @@ type side struct {
 	*replica
 	core map[string]durable.Record
 	disk map[string]store.Record
+	// former says that the side has lost its lease.
+	former bool
 }
 
 func newSide() *side {
@@ -41,7 +43,7 @@ func newSide() *side {
 		for _, record := range records {
 			s.disk[record.Key] = record
 		}
-	}, newOutbox())
+	}, newOutbox(), func() bool { return !s.former })
 	s.adopt()
 	return s
 }
@@ -130,7 +132,7 @@ func TestOldDeletionsAreNotSentAgain(t *testing.T) {
 		{Key: alertKey("old"), Time: now.Add(-tombstoneLife - time.Hour)}, {Key: alertKey("new"), Time: now},
 		{Key: "dialog/1", Value: []byte("{}"), Time: now},
 	}
-	r := newReplica(stored, func([]store.Record, func(error)) {}, newOutbox())
+	r := newReplica(stored, func([]store.Record, func(error)) {}, newOutbox(), func() bool { return true })
 	r.reconcile(nil, now)
 	if batch, _ := r.outbox.batch(); !slices.Equal(slices.Collect(maps.Keys(batch)), []string{alertKey("new")}) {
 		t.Errorf("sent %v", batch)
@@ -148,4 +150,74 @@ func FuzzVersionsSortAsTheirTexts(f *testing.F) {
 			t.Errorf("%q and %q are in another order as versions", a.text(), b.text())
 		}
 	})
+}
+
+// A side that is cut off times the emergency out, while on the other it was cancelled and later raised again.
+func TestATimeLimitEndsOnlyTheEmergencyThatItWasSetFor(t *testing.T) {
+	start := time.Unix(1_800_000_000, 0).UTC()
+	emergency, state := durable.Key(testGroup, durable.Emergency, "u"), durable.Key(testGroup, durable.State, "")
+	declare := func(s *side, now time.Time) {
+		s.write([]store.Record{
+			{Key: emergency, Value: durable.Record{Kind: durable.Emergency, User: "u", Since: now}.Encode()},
+			{Key: state, Value: durable.Record{Kind: durable.State, Deadline: now.Add(time.Hour)}.Encode()},
+		}, now, now, nil)
+	}
+	end := func(s *side, now time.Time) { s.write([]store.Record{{Key: state}, {Key: emergency}}, now, now, nil) }
+	cutOff, successor, bystander := newSide(), newSide(), newSide()
+	declare(cutOff, start)
+	for _, s := range []*side{successor, bystander} {
+		s.merge(cutOff.groups[testGroup].versions)
+		s.adopt()
+	}
+	end(successor, start.Add(time.Minute))
+	declare(successor, start.Add(50*time.Minute))
+	end(cutOff, start.Add(time.Hour))
+	successor.merge(cutOff.groups[testGroup].versions)
+	bystander.merge(cutOff.groups[testGroup].versions)
+	for _, key := range []string{emergency, state} {
+		if successor.disk[key].Value == nil {
+			t.Errorf("the old time limit erased the new %q", key)
+		}
+		if bystander.disk[key].Value != nil {
+			t.Errorf("the time limit did not erase its own %q", key)
+		}
+	}
+}
+
+// Only a cancel of an unseen incident is put through the core again. One that the core refused must stay refused.
+func TestAnIncidentIsUnseenOnlyIfItWasNotOpenHere(t *testing.T) {
+	here, there, now := newSide(), newSide(), time.Now()
+	here.put(durable.Record{Kind: durable.OwnAlert, User: "known", Since: now}, now)
+	there.merge(here.groups[testGroup].versions)
+	there.adopt()
+	there.put(durable.Record{Kind: durable.OwnAlert, User: "known", Since: now, Latitude: 1}, now)
+	there.put(durable.Record{Kind: durable.OwnAlert, User: "new", Since: now}, now)
+	here.merge(there.groups[testGroup].versions)
+	unseen := map[string]bool{}
+	for _, fact := range here.facts(testGroup, false) {
+		unseen[fact.User] = fact.Unseen
+	}
+	if diff := cmp.Diff(map[string]bool{"known": false, "new": true}, unseen); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestTheOwnersBookkeepingOutlastsAFormerOwners(t *testing.T) {
+	key, now := durable.Key(testGroup, durable.Owed, ""), time.Now()
+	owedTo := func(member string) []byte {
+		return durable.Record{Kind: durable.Owed, Owed: map[string][]string{"emergency": {member}}}.Encode()
+	}
+	for _, late := range [][]byte{nil, owedTo("another")} {
+		owner, woken := newSide(), newSide()
+		woken.former = true
+		woken.write([]store.Record{{Key: key, Value: owedTo("the first")}}, now, now, nil)
+		owner.write([]store.Record{{Key: key, Value: owedTo("ours")}}, now.Add(time.Second), now, nil)
+		woken.write([]store.Record{{Key: key, Value: late}}, now.Add(time.Minute), now, nil)
+		owner.merge(woken.groups[testGroup].versions)
+		sent, _ := owner.outbox.batch()
+		woken.merge(sent)
+		if diff := cmp.Diff(string(owedTo("ours")), string(woken.disk[key].Value)); diff != "" || len(owner.outdated) > 0 {
+			t.Errorf("after %q, with %v to adopt again:\n%s", late, owner.outdated, diff)
+		}
+	}
 }

@@ -24,22 +24,25 @@ type solitude struct {
 
 // comparison is what a node without etcd sends to the others: the records that it cannot write.
 type comparison struct {
-	Records map[string]version
+	Records map[string]version `json:"records"`
 }
 
 // standing is the answer to a comparison.
 type standing struct {
 	// Connected says that the node reaches etcd, and will write the records there.
-	Connected bool
+	Connected bool `json:"connected"`
 	// Owners is who serves each part: by etcd where connected, and otherwise only what this node serves.
-	Owners map[string]string
-	Fenced bool
+	Owners map[string]string `json:"owners"`
+	// Unwired is the parts whose owner is not wired to them.
+	Unwired []string `json:"unwired"`
+	Fenced  bool     `json:"fenced"`
 }
 
 // serveAlone goes on serving what we held. No consensus is had or needed: the only thing that another node's word can
 // do is to make us give up what that node already serves, so that the two do not fight over a station.
 func (s *steering) serveAlone(current *layout) {
 	if s.leaving.Load() {
+		s.compareWithAll() // Nobody else may have our last records.
 		s.left()
 		return
 	}
@@ -54,12 +57,14 @@ func (s *steering) serveAlone(current *layout) {
 	asked, serving := uptime(), s.servingNow()
 	fenced := s.fence.look(asked)
 	answers, unheard := s.compareWithAll()
-	elsewhere, anyConnected := map[string]string{}, false
+	elsewhere, anyConnected, wired := map[string]string{}, false, setOf(s.describe(current).Reaches)
 	for name, answer := range answers {
 		anyConnected = anyConnected || answer.Connected
+		// Giving up a channel that its new owner cannot hear would leave its radios with nobody.
+		onlyOurs := setOf(answer.Unwired).within(wired).within(s.held)
 		for part, owner := range answer.Owners {
-			theyPrevail := answer.Connected || fenced || !serving[part] || !answer.Fenced && name < s.name
-			if owner != s.name && theyPrevail {
+			theyPrevail := answer.Connected || !serving[part] || !answer.Fenced && name < s.name
+			if owner != s.name && (fenced || theyPrevail && !onlyOurs[part]) {
 				elsewhere[part] = owner
 			}
 		}
@@ -110,14 +115,21 @@ func (s *steering) compareWithAll() (answers map[string]standing, unheard bool) 
 // compare answers a node that cannot reach etcd.
 func (n *Node) compare(theirs comparison) standing {
 	n.outbox.add(n.replica.merge(theirs.Records))
-	answer := standing{Connected: n.fault() == nil, Fenced: n.fence.look(uptime()), Owners: map[string]string{}}
+	answer := standing{Connected: n.fault() == nil && n.rightful(), Fenced: !n.MayKey(), Owners: map[string]string{}}
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	if answer.Connected = answer.Connected && n.servingUnder == n.lease && !answer.Fenced; answer.Connected {
+	if answer.Connected {
 		maps.Copy(answer.Owners, n.owners)
 	}
 	for part := range n.serving {
 		answer.Owners[part] = n.name
+	}
+	for name, m := range n.census.members {
+		for _, part := range setOf(m.Holds).without(m.Reaches).sorted() {
+			if answer.Owners[part] == name {
+				answer.Unwired = append(answer.Unwired, part)
+			}
+		}
 	}
 	return answer
 }

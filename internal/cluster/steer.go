@@ -18,6 +18,9 @@ const (
 	settlingTime = 3 * time.Second
 	// orphanLimit is how long a unit waits for the node that should claim it. Their configurations may differ.
 	orphanLimit = time.Second
+	// rejoinTime is how long a node that had lost etcd leaves absent nodes their units. A stalled etcd ends all leases
+	// together, and the first node back would otherwise take the units from under the others.
+	rejoinTime = leaseTime
 	// gapLimit is how long a hand-over, or the news of a reunion, waits for speech to end.
 	gapLimit = 8 * time.Second
 	// failureMemory is how long a node stands back from a channel whose driver it could not open.
@@ -32,8 +35,10 @@ type steering struct {
 	held, released set
 	releaseMark    uint64
 	// written is the revision of our last write to our key. An older census says nothing about us.
-	written      int64
-	writtenUnder clientv3.LeaseID
+	written int64
+	// termSeen is the term of the last census that we went by, and claimFrom when its rejoinTime ends.
+	termSeen  int
+	claimFrom time.Time
 	// lastHolders remembers who had each part, to end that node's dialogs if it is gone.
 	lastHolders map[string]member
 	ended       map[string]clientv3.LeaseID
@@ -69,19 +74,37 @@ func (n *Node) steer(remembered memory) {
 
 func (s *steering) step() {
 	s.mutex.Lock()
-	lease, seen, isolation, current := s.lease, s.census, s.isolation, s.layout
-	if isolation == nil && seen.under != lease {
-		isolation = s.readFault
-	}
+	lease, seen, current, refused := s.lease, s.census, s.layout, s.formatFault != nil
+	upToDate := lease != 0 && seen.term == s.term
+	isolated := s.isolation != nil || !upToDate && s.readFault != nil
 	s.mutex.Unlock()
 	switch {
-	case isolation != nil:
+	case refused:
+		s.standDown()
+	case isolated:
 		s.serveAlone(current)
-	case lease != 0 && seen.under == lease && (seen.revision >= s.written || s.writtenUnder != lease):
+	case upToDate && seen.term != s.termSeen:
+		if s.termSeen != 0 {
+			s.claimFrom = time.Now().Add(rejoinTime)
+		}
+		s.termSeen, s.written = seen.term, 0
+		s.share(lease, seen, current)
+	case upToDate && seen.revision >= s.written:
 		s.share(lease, seen, current)
 	}
 	s.refreshOutdated()
 	s.reportContact()
+}
+
+// standDown leaves all units to the newer release that has the cluster now.
+func (s *steering) standDown() {
+	s.held, s.alone.fresh = set{}, false
+	s.serve(s.held)
+	s.remember(s.held)
+	s.settle()
+	if s.leaving.Load() {
+		s.left()
+	}
 }
 
 // share is one step while etcd can be reached. What etcd says is the truth: we serve a part only once our key holds it.
@@ -91,20 +114,23 @@ func (s *steering) share(lease clientv3.LeaseID, seen census, current *layout) {
 	if joined {
 		s.held = setOf(own.Holds)
 	} else {
-		s.held = s.servingNow()
 		for name, m := range seen.members {
 			if name != s.name {
 				s.held = s.held.without(m.Holds)
 			}
 		}
 	}
-	maps.DeleteFunc(s.released, func(part string, _ bool) bool { return !s.held[part] })
+	s.released = s.released.within(s.held)
 	writable := s.outbox.flowing() && s.refusals == 0
 	if !writable && !s.outbox.passed(s.releaseMark) {
 		clear(s.released) // The records cannot follow, so the units stay.
 	}
 	s.endOrphanedDialogs(seen)
-	s.serve(s.held.without(s.released.sorted()))
+	served := s.held.without(s.released.sorted())
+	if !joined {
+		served = served.within(s.servingNow())
+	}
+	s.serve(served)
 	if present && !joined {
 		s.waitForName()
 		return
@@ -119,7 +145,7 @@ func (s *steering) share(lease clientv3.LeaseID, seen census, current *layout) {
 		p.yield, p.spare = nil, nil
 	}
 	s.yield(p)
-	wanted.Holds = s.nextHoldings(p, current, wanted.Leaving).sorted()
+	wanted.Holds = s.nextHoldings(p, seen, current, wanted.Leaving).sorted()
 	if !joined || wanted.Leaving != own.Leaving || !slices.Equal(wanted.Holds, own.Holds) ||
 		!slices.Equal(wanted.Reaches, own.Reaches) {
 		s.publish(wanted, lease, seen, current)
@@ -217,16 +243,20 @@ func startOrStop(since *time.Time, holds bool) {
 	}
 }
 
-func (s *steering) nextHoldings(p plan, current *layout, leaving bool) set {
-	next := s.held.without(nil)
+func (s *steering) nextHoldings(p plan, seen census, current *layout, leaving bool) set {
+	next := s.held.within(current.parts)
 	if s.outbox.passed(s.releaseMark) {
 		next = next.without(s.released.sorted())
 	}
-	maps.DeleteFunc(next, func(part string, _ bool) bool { return !current.parts[part] })
-	next.add(p.claim)
+	claim := p.claim
 	startOrStop(&s.freeSince, len(p.free) > 0)
 	if len(p.free) > 0 && !leaving && time.Since(s.freeSince) > orphanLimit {
-		next.add(p.free)
+		claim = p.free
+	}
+	for _, part := range claim {
+		if _, back := seen.members[s.lastHolders[part].Name]; back || time.Now().After(s.claimFrom) {
+			next[part] = true
+		}
 	}
 	return next
 }
@@ -235,7 +265,7 @@ func (s *steering) nextHoldings(p plan, current *layout, leaving bool) set {
 func (s *steering) publish(wanted member, lease clientv3.LeaseID, seen census, current *layout) {
 	value, _ := json.Marshal(wanted)
 	unchanged := clientv3.Compare(clientv3.ModRevision(nodePrefix), "<", seen.revision+1).WithPrefix()
-	response, err := s.commit([]clientv3.Cmp{unchanged},
+	written, revision, err := s.commit([]clientv3.Cmp{unchanged},
 		clientv3.OpPut(nodePrefix+s.name, string(value), clientv3.WithLease(lease)))
 	if err != nil {
 		// An etcd that renews leases but takes no writes is as good as none.
@@ -245,8 +275,8 @@ func (s *steering) publish(wanted member, lease clientv3.LeaseID, seen census, c
 		}
 		return
 	}
-	if response.Succeeded {
-		s.written, s.writtenUnder = response.Header.Revision, lease
+	if written {
+		s.written = revision
 	}
 }
 
@@ -274,9 +304,7 @@ func (s *steering) serve(parts set) {
 	if maps.Equal(parts, serving) && !retry {
 		return
 	}
-	kept := serving.without(nil)
-	maps.DeleteFunc(kept, func(part string, _ bool) bool { return !parts[part] })
-	s.noteServing(kept)
+	s.noteServing(serving.within(parts))
 	s.unopened, s.nextOpen = s.host.Serve(parts), time.Now().Add(time.Second)
 	for _, channel := range s.unopened {
 		s.failed[channel], s.reachesFor = time.Now(), nil

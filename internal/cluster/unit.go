@@ -112,4 +112,10 @@ func (s set) without(names []string) set {
 	return rest
 }
 
+func (s set) within(other set) set {
+	both := s.without(nil)
+	maps.DeleteFunc(both, func(name string, _ bool) bool { return !other[name] })
+	return both
+}
+
 func (s set) sorted() []string { return slices.Sorted(maps.Keys(s)) }

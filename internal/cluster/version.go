@@ -41,6 +41,18 @@ func parseVersion(text []byte) (version, bool) {
 	return version{nanoseconds, value}, found && err == nil && len(digits) == timeDigits && nanoseconds > 0
 }
 
+// MarshalText gives the link the same form as etcd.
+func (v version) MarshalText() ([]byte, error) { return []byte(v.text()), nil }
+
+func (v *version) UnmarshalText(text []byte) error {
+	parsed, ok := parseVersion(bytes.Clone(text))
+	if !ok {
+		return fmt.Errorf("%.40q is not a version of a record", text)
+	}
+	*v = parsed
+	return nil
+}
+
 // record is zero for a deletion, and for a value that cannot be read.
 func (v version) record() durable.Record {
 	var record durable.Record

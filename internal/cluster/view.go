@@ -73,7 +73,7 @@ func (n *Node) ownerOf(parts []string) string {
 func (n *Node) fault() error {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	return cmp.Or(n.isolation, n.readFault, n.writeFault, n.joinFault)
+	return cmp.Or(n.formatFault, n.isolation, n.readFault, n.writeFault, n.joinFault)
 }
 
 func (n *Node) noteFault(which *error, fault error) {

@@ -2,8 +2,11 @@ package cluster
 
 import (
 	"errors"
+	"net"
+	"net/netip"
 	"os"
 	"slices"
+	"syscall"
 	"time"
 
 	"crosspatch/internal/config"
@@ -33,8 +36,20 @@ func MayRun(node string, channel *config.Channel) bool {
 }
 
 func isWired(node string, channel *config.Channel) bool {
-	return channel == nil || MayRun(node, channel) && !slices.ContainsFunc(channel.Devices(), func(path string) bool {
-		_, err := os.Stat(path)
-		return errors.Is(err, os.ErrNotExist)
-	})
+	return channel == nil || MayRun(node, channel) &&
+		!slices.ContainsFunc(channel.Devices(), lacksDevice) && !slices.ContainsFunc(channel.Addresses(), lacksAddress)
+}
+
+func lacksDevice(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, os.ErrNotExist)
+}
+
+// lacksAddress lets a unit follow an address that is moved between machines.
+func lacksAddress(address netip.Addr) bool {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
+	if err == nil {
+		_ = socket.Close()
+	}
+	return errors.Is(err, syscall.EADDRNOTAVAIL)
 }

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"strings"
@@ -13,15 +12,9 @@ import (
 const (
 	writeLimit     = 2 * time.Second
 	expiryInterval = time.Hour
+	// dialogsLimit is short, because a unit that is being taken over waits for it.
+	dialogsLimit = time.Second
 )
-
-// commit runs one transaction.
-func (n *Node) commit(conditions []clientv3.Cmp, ops ...clientv3.Op) (*clientv3.TxnResponse, error) {
-	txn := func(ctx context.Context, c *clientv3.Client) (*clientv3.TxnResponse, error) {
-		return c.Txn(ctx).If(conditions...).Then(ops...).Commit()
-	}
-	return call(n.etcd, hedgeDelay, writeLimit, txn)
-}
 
 // putUnlessOlder is safe to repeat, and in any order with other nodes' writes.
 func putUnlessOlder(key string, v version) clientv3.Op {
@@ -41,14 +34,12 @@ func (n *Node) writeRecords() {
 		var ops []clientv3.Op
 		for key, v := range batch {
 			if len(key)+len(v.Value) > batchOctets {
-				n.log.Error("a record is too large for etcd, and stays on this node", "key", key, "octets",
-					len(v.Value))
+				n.log.Error("a record is too large for etcd, and stays on this node", "key", key, "octets", len(v.Value))
 				continue
 			}
 			ops = append(ops, putUnlessOlder(recordPrefix+key, v))
 		}
-		_, err := n.commit(nil, ops...)
-		if err != nil {
+		if _, _, err := n.commit(nil, ops...); err != nil {
 			n.noteFault(&n.writeFault, fmt.Errorf("writing: %w", err))
 			n.outbox.stall()
 			n.rest(nil, retryInterval)
@@ -67,7 +58,7 @@ func (n *Node) expireDeletions() {
 	for n.rest(nil, expiryInterval) {
 		for key, v := range n.replica.expire(time.Now()) {
 			unchanged := clientv3.Compare(clientv3.Value(recordPrefix+key), "=", v.text())
-			if _, err := n.commit([]clientv3.Cmp{unchanged}, clientv3.OpDelete(recordPrefix+key)); err != nil {
+			if _, _, err := n.commit([]clientv3.Cmp{unchanged}, clientv3.OpDelete(recordPrefix+key)); err != nil {
 				break // The next full read brings the rest back, to be tried again.
 			}
 		}
@@ -104,7 +95,7 @@ func (n *Node) writeDialogs() {
 		ops := n.takeDialogChanges()
 		if len(ops) == 0 {
 			n.rest(n.dialogsChanged, time.Hour)
-		} else if _, err := n.commit(nil, ops...); err != nil {
+		} else if _, _, err := n.commit(nil, ops...); err != nil {
 			n.resendDialogs()
 			n.rest(nil, time.Second)
 		}
@@ -145,7 +136,7 @@ func (n *Node) takeDialogChanges() []clientv3.Op {
 // dialogsOf reads the dialogs that a node had. It is a courtesy to the peers, so a failure is only logged.
 func (n *Node) dialogsOf(node string) map[string][]byte {
 	prefix := dialogPrefix + node + "/"
-	all, _, err := n.readRange(prefix)
+	all, _, err := n.readRange(prefix, dialogsLimit)
 	if err != nil {
 		n.log.Warn("a lost node's dialogs are left to time out", "node", node, "error", err)
 	}

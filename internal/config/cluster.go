@@ -88,3 +88,14 @@ func (c *Channel) Devices() []string {
 	})
 	return devices
 }
+
+// Addresses returns the IP addresses that a machine must have for a channel to listen there.
+func (c *Channel) Addresses() []netip.Addr {
+	var addresses []netip.Addr
+	eachSetting("", reflect.ValueOf(c).Elem(), func(_ string, f field) {
+		if listen, ok := f.value.Interface().(netip.AddrPort); ok && f.name == "listen" && listen.IsValid() {
+			addresses = append(addresses, listen.Addr())
+		}
+	})
+	return addresses
+}

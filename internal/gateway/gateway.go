@@ -83,7 +83,10 @@ func Start(options Options) (*Gateway, error) {
 	g.configure(cfg, opened, records)
 	go g.run()
 	if g.cluster != nil {
-		g.cluster.node.Start()
+		if err := g.cluster.node.Start(); err != nil {
+			g.Close(context.Background())
+			return nil, err
+		}
 	}
 	return g, nil
 }

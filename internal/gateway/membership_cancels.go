@@ -80,16 +80,12 @@ func (m *membership) admitsRequest(request mcptt.Request) bool {
 	receipt := cmp.Or(info.AlertReceived, info.EmergencyReceived) != mcptt.Absent
 	switch {
 	case receipt, request.Method != mcptt.Message && request.Method != mcptt.Invite:
+	case isCancel(info) && m.node.Waking():
+		// It came in a dialog, past Route, and its age is unknown. It must not end what was raised during the pause.
 	case isCancel(info):
 		// The agent ignores a reply to a request that it does not know.
-		again := mcptt.Request{
-			ID:         "replayed",
-			Method:     mcptt.Message,
-			Peers:      request.Peers,
-			ServiceTag: true,
-			FeatureTag: true,
-		}
-		again.Info = info
+		again := mcptt.Request{ID: "replayed", Method: mcptt.Message, Peers: request.Peers}
+		again.ServiceTag, again.FeatureTag, again.Info = true, true, info
 		cancel := seenCancel{event: iwf.FromPeer{Event: again}, group: id}
 		cancel.emergency = info.Emergency == mcptt.False || info.ImminentPeril == mcptt.False
 		if info.Alert == mcptt.False {
@@ -116,7 +112,7 @@ func (m *membership) radioRaises(channel string, unit lmr.Unit, talkgroup lmr.Ta
 	m.cancels = slices.DeleteFunc(m.cancels, func(c seenCancel) bool {
 		return c.radio.Channel == radio.Channel && c.radio.Unit == radio.Unit
 	})
-	if id := m.routes.Load().groupOn(channel, talkgroup); id != "" {
+	for _, id := range m.routes.Load().groupsOn(channel, talkgroup) {
 		m.node.Reaffirm(id, radio)
 	}
 }
@@ -127,9 +123,9 @@ func (m *membership) remember(cancel seenCancel) {
 }
 
 // missedCancels returns the cancels that came after something which only another node knew of at the time.
-// One that would also end anything newer than itself is left out.
+// The core has judged the others already. One that would also end anything newer than itself is left out.
 func (m *membership) missedCancels(facts []cluster.Fact) []seenCancel {
-	if !slices.ContainsFunc(facts, func(fact cluster.Fact) bool { return fact.Foreign }) {
+	if !slices.ContainsFunc(facts, func(fact cluster.Fact) bool { return fact.Unseen }) {
 		return nil
 	}
 	return slices.DeleteFunc(slices.Clone(m.cancels), func(cancel seenCancel) bool {
@@ -141,7 +137,7 @@ func (m *membership) missedCancels(facts []cluster.Fact) []seenCancel {
 			if !fact.Decided.Before(cancel.at) {
 				return true
 			}
-			missed = missed || fact.Foreign
+			missed = missed || fact.Unseen
 		}
 		return !missed
 	})

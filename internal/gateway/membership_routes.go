@@ -3,6 +3,8 @@ package gateway
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -22,26 +24,21 @@ const (
 type routes struct {
 	// parts is keyed by group ID.
 	parts map[string][]string
-	// groups gives the ID of the group that a channel's talkgroup leads to. Zero has the channel's fallback.
-	groups map[channelTalkgroup]string
+	// groups gives the ID of the group that each talkgroup of each channel leads to.
+	groups map[string]map[lmr.Talkgroup]string
 	// private lists the channels that carry private calls.
 	private []string
 }
 
-type channelTalkgroup struct {
-	channel   string
-	talkgroup lmr.Talkgroup
-}
-
 func newRoutes(cfg *config.Config) *routes {
-	r := &routes{parts: map[string][]string{}, groups: map[channelTalkgroup]string{}}
+	r := &routes{parts: map[string][]string{}, groups: map[string]map[lmr.Talkgroup]string{}}
 	for name, group := range cfg.Groups {
 		r.parts[group.ID] = cluster.PartsOf(name, group)
 		for channel, talkgroup := range group.Talkgroups {
-			r.groups[channelTalkgroup{channel, talkgroup}] = group.ID
-			if fallback := cfg.Channels[channel].DefaultGroup; fallback == "" || fallback == name {
-				r.groups[channelTalkgroup{channel, 0}] = group.ID
+			if r.groups[channel] == nil {
+				r.groups[channel] = map[lmr.Talkgroup]string{}
 			}
+			r.groups[channel][talkgroup] = group.ID
 		}
 	}
 	for name, ch := range cfg.Channels {
@@ -62,8 +59,12 @@ func (r *routes) groupOf(request mcptt.Request) string {
 	return ""
 }
 
-func (r *routes) groupOn(channel string, talkgroup lmr.Talkgroup) string {
-	return cmp.Or(r.groups[channelTalkgroup{channel, talkgroup}], r.groups[channelTalkgroup{channel, 0}])
+// groupsOn returns the IDs of the groups in which the core may put an emergency on a talkgroup.
+func (r *routes) groupsOn(channel string, talkgroup lmr.Talkgroup) []string {
+	if id := r.groups[channel][talkgroup]; id != "" {
+		return []string{id}
+	}
+	return slices.Collect(maps.Values(r.groups[channel]))
 }
 
 // Relay implements mcptt.Siblings.
