@@ -11,8 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"crosspatch/internal/cluster"
-	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/station"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
@@ -32,7 +30,6 @@ type fault func() (heal func())
 type ordeal struct {
 	*fleet
 	network  *network
-	speech   []air.IMBE
 	lastUnit lmr.Unit
 	times    map[string][]time.Duration
 }
@@ -42,7 +39,7 @@ func startOrdeal(t *testing.T, patches int) *ordeal {
 	etcd := startEtcd(t, "http", network.add(3), strings.Fields(*clusterEtcdFlags)...)
 	o := &ordeal{
 		fleet: newFleet(t, switchAddress, etcd, network.add(3), patches), network: network,
-		speech: toIMBE(t, syllables(1)), lastUnit: 100, times: map[string][]time.Duration{},
+		lastUnit: 100, times: map[string][]time.Duration{},
 	}
 	for _, e := range etcd {
 		e.awaitHealthy()
@@ -90,7 +87,7 @@ func (o *ordeal) gatewayFault(kind string, n *node) fault {
 			n.kill()
 			return n.launch
 		case "pause":
-			n.signal(syscall.SIGSTOP)
+			n.pause()
 			return func() { n.signal(syscall.SIGCONT) }
 		case "partition":
 			return o.network.unplug(n.machine)
@@ -123,7 +120,7 @@ func (o *ordeal) etcdFault(kind string, victim func() *etcdMember) fault {
 			e.kill()
 			heal = e.launch
 		case "pause":
-			e.signal(syscall.SIGSTOP)
+			e.pause()
 			heal = func() { e.signal(syscall.SIGCONT) }
 		default:
 			heal = o.network.unplug(e.machine)
@@ -135,10 +132,8 @@ func (o *ordeal) etcdFault(kind string, victim func() *etcdMember) fault {
 func (o *ordeal) etcdLeader() (leader *etcdMember) {
 	eventually(o.t, "etcd has a leader", func() bool {
 		for _, e := range o.etcd {
-			if log := e.log.String(); strings.LastIndex(log, "became leader") > strings.LastIndex(
-				log,
-				"became follower",
-			) {
+			log := e.log.String()
+			if strings.LastIndex(log, "became leader") > strings.LastIndex(log, "became follower") {
 				leader = e
 			}
 		}
@@ -158,10 +153,9 @@ func both(first, second fault) fault {
 // alarm that the server does not have.
 func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 	t := o.t
-	p := o.awaitShare(victim)
-	t.Logf("%s of gateway %s, which serves %s", kind, victim.name, p.name)
-	o.awaitOwner(p, "nothing open", alerting())
 	caller, undelivered, later := o.newUnit(), o.newUnit(), o.newUnit()
+	p := o.pinShare(victim, caller)
+	t.Logf("%s of gateway %s, which serves %s", kind, victim.name, p.name)
 	open := []string{idOfUnit(caller), idOfUnit(undelivered)}
 	o.enterAt(o.nodes[(slices.Index(o.nodes, victim)+1)%len(o.nodes)])
 	if p.local {
@@ -212,22 +206,24 @@ func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 }
 
 // declare makes a radio's emergency call, and returns once the server has it.
-func (o *ordeal) declare(p *patch, unit lmr.Unit) {
-	o.t.Helper()
-	o.persist("an emergency call", func(ctx context.Context) error {
-		call := station.Call{Unit: unit, Talkgroup: 819, Frames: o.speech, Emergency: true}
+func (f *fleet) declare(p *patch, unit lmr.Unit) {
+	f.t.Helper()
+	speech := toIMBE(f.t, syllables(1))
+	f.persist("an emergency call", func(ctx context.Context) error {
+		call := station.Call{Unit: unit, Talkgroup: 819, Frames: speech, Emergency: true}
 		if err := p.station.Talk(ctx, call); err != nil {
 			return err
 		}
-		for _, n := range o.nodes {
+		for _, n := range f.nodes {
 			if view, _ := n.serves(p.name); slices.Contains(view.InEmergency, idOfUnit(unit)) {
 				return nil
 			}
 		}
 		return fmt.Errorf("no node has heard %d", unit)
 	})
-	o.awaitOwner(p, "the emergency delivered", func(v iwf.GroupView) bool {
-		return len(v.Emergencies) == 1 && v.Emergencies[0].Delivered && v.Talker == ""
+	f.awaitOwner(p, "the emergency delivered", func(v iwf.GroupView) bool {
+		return v.Talker == "" && slices.ContainsFunc(v.Emergencies,
+			func(e iwf.IncidentView) bool { return e.Unit == unit && e.Delivered })
 	})
 }
 
@@ -282,7 +278,7 @@ func TestClusterMergesBothSidesOfAPartition(t *testing.T) {
 		}
 	}
 	join := o.network.separate(cutOff.machine, others...)
-	cutOff.awaitCluster("etcd is missed", func(v *cluster.View) bool { return !v.Connected })
+	cutOff.awaitCluster("etcd is missed", cutOffFromEtcd)
 	cutOff.away = true
 	successor := o.awaitOwner(p, "two alerts", alerting(medic1, radio197))
 	cutOff.away = false

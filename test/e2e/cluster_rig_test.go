@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"os/exec"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -15,11 +15,12 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"crosspatch/internal/cluster"
 	"crosspatch/internal/gateway"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
-	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -34,80 +35,6 @@ type machine struct {
 var thisMachine = machine{ip: "127.0.0.1"}
 
 func (m machine) at(port int) string { return fmt.Sprintf("%s:%d", m.ip, port) }
-
-// etcdMember is one etcd process, or several in turn on the same data.
-type etcdMember struct {
-	machine
-	t            *testing.T
-	client, peer string
-	args         []string
-	command      *exec.Cmd
-	log          logBuffer
-}
-
-// startEtcd starts a member on each machine. It does not wait for them.
-func startEtcd(t *testing.T, scheme string, machines []machine, flags ...string) []*etcdMember {
-	program := testenv.Server(t, "etcd")
-	var members []*etcdMember
-	var all []string
-	for i, m := range machines {
-		port := freePort(t)
-		members = append(members,
-			&etcdMember{machine: m, t: t, client: scheme + "://" + m.at(port), peer: "http://" + m.at(port+1)})
-		all = append(all, fmt.Sprintf("e%d=%s", i, members[i].peer))
-	}
-	for i, e := range members {
-		e.args = slices.Concat(e.wrap, []string{
-			program,
-			"--name",
-			fmt.Sprint("e", i),
-			"--data-dir",
-			t.TempDir(),
-			"--initial-cluster",
-			strings.Join(all, ","),
-			"--listen-client-urls",
-			e.client,
-			"--advertise-client-urls",
-			e.client,
-			"--pre-vote",
-			"--listen-peer-urls",
-			e.peer,
-			"--initial-advertise-peer-urls",
-			e.peer,
-		}, flags)
-		e.launch()
-		t.Cleanup(func() {
-			if e.kill(); t.Failed() {
-				log := e.log.String()
-				t.Logf("etcd %d:\n%s", i, log[max(0, len(log)-1500):])
-			}
-		})
-	}
-	return members
-}
-
-func (e *etcdMember) launch() {
-	e.command = exec.Command(e.args[0], e.args[1:]...)
-	e.command.Stderr, e.command.SysProcAttr = &e.log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	must(e.t, e.command.Start())
-}
-
-func (e *etcdMember) kill() {
-	if e.command != nil {
-		_ = e.command.Process.Kill()
-		_ = e.command.Wait()
-		e.command = nil
-	}
-}
-
-func (e *etcdMember) signal(signal syscall.Signal) { must(e.t, e.command.Process.Signal(signal)) }
-
-func (e *etcdMember) awaitHealthy() {
-	eventually(e.t, "etcd is healthy", func() bool {
-		var answer struct{ Health string }
-		return getJSON(e.client+"/health", &answer) && answer.Health == "true"
-	})
-}
 
 // getJSON gives up soon, because the other end may be paused or cut off.
 func getJSON(url string, value any) bool {
@@ -127,6 +54,8 @@ type node struct {
 	name    string
 	// away keeps the test from asking a node that cannot answer.
 	away bool
+	// detour, if set, is its way to the one etcd member.
+	detour *detour
 }
 
 func (n *node) status() (status gateway.Status, ok bool) {
@@ -137,6 +66,18 @@ func (n *node) status() (status gateway.Status, ok bool) {
 func (n *node) serves(group string) (view iwf.GroupView, ok bool) {
 	ok = !n.away && getJSON("http://"+n.machine.at(n.adminPort)+"/api/v1/groups/"+group, &view)
 	return view, ok
+}
+
+func (n *node) pause() { pause(n.t, n.command.Process) }
+
+// pause returns once a child has stopped. On a busy machine its threads run on for a while after the signal.
+func pause(t *testing.T, child *os.Process) {
+	t.Helper()
+	must(t, child.Signal(syscall.SIGSTOP))
+	eventually(t, "the process has stopped", func() bool {
+		var info unix.Siginfo
+		return unix.Waitid(unix.P_PID, child.Pid, &info, unix.WSTOPPED|unix.WNOHANG, nil) == nil && info.Signo != 0
+	})
 }
 
 func (n *node) address() mcptt.Address {
@@ -169,6 +110,8 @@ type fleet struct {
 	site string
 	// channels and groups are added to every node's configuration.
 	channels, groups string
+	// clusterKeys are added to the cluster section, each after a comma.
+	clusterKeys string
 
 	mutex sync.Mutex
 	// deafTo holds the users whose alerts the server fails, and alerted those whose alerts it has now.
@@ -275,7 +218,11 @@ func (f *fleet) yaml(n *node) string {
 	for _, e := range f.etcd {
 		urls = append(urls, "'"+e.client+"'")
 	}
-	return f.standalone(n) + "cluster: {node: " + n.name + ", etcd: [" + strings.Join(urls, ", ") + "]}\n"
+	if n.detour != nil {
+		urls = []string{"'" + n.detour.url + "'"}
+	}
+	return f.standalone(n) + "cluster: {node: " + n.name + ", etcd: [" + strings.Join(urls, ", ") + "]" +
+		f.clusterKeys + "}\n"
 }
 
 func (f *fleet) launch(nodes ...*node) {
@@ -312,6 +259,23 @@ func (f *fleet) awaitShare(n *node) (share *patch) {
 	return share
 }
 
+// pinShare returns a patch that a node serves, and raises a radio's alert there, so that it does not move to even
+// the load.
+func (f *fleet) pinShare(n *node, unit lmr.Unit) (share *patch) {
+	f.t.Helper()
+	eventually(f.t, "a unit stays on "+n.name, func() bool {
+		share = f.awaitShare(n)
+		f.awaitOwner(share, "nothing open", alerting())
+		f.alarm(share, unit, false)
+		if f.awaitOwner(share, "the alert", alerting(idOfUnit(unit))) == n {
+			return true
+		}
+		f.alarm(share, unit, true)
+		return false
+	})
+	return share
+}
+
 // awaitOwner returns the node that has a patch's station connected and its group as wanted, once it is the only one.
 func (f *fleet) awaitOwner(p *patch, what string, wanted func(iwf.GroupView) bool) (owner *node) {
 	f.t.Helper()
@@ -323,16 +287,16 @@ func (f *fleet) awaitOwner(p *patch, what string, wanted func(iwf.GroupView) boo
 				owner, views[n.name] = n, view
 			}
 		}
-		return len(views) == 1 && wanted(views[owner.name]) && owner.hasUp(p)
+		return len(views) == 1 && wanted(views[owner.name]) && owner.hasUp(p.name)
 	}) {
 		f.t.Fatalf("gave up waiting until one node has %s with %s; they have %+v", p.name, what, views)
 	}
 	return owner
 }
 
-func (n *node) hasUp(p *patch) bool {
+func (n *node) hasUp(channel string) bool {
 	status, _ := n.status()
-	return slices.ContainsFunc(status.Channels, func(ch gateway.ChannelView) bool { return ch.Name == p.name && ch.Up })
+	return slices.ContainsFunc(status.Channels, func(ch gateway.ChannelView) bool { return ch.Name == channel && ch.Up })
 }
 
 // persist repeats what a user would repeat, until it works.
@@ -353,6 +317,12 @@ func (f *fleet) alarm(p *patch, unit lmr.Unit, cancel bool) {
 	})
 }
 
+// speak has a phone say some syllables, as soon as it gets the floor.
+func (f *fleet) speak(user, group string, count int) {
+	f.t.Helper()
+	f.persist("speech", func(ctx context.Context) error { return f.peer.Phone(user, group).Speak(ctx, syllables(count)) })
+}
+
 func idOfUnit(unit lmr.Unit) string { return fmt.Sprintf("sip:%d@lmr.example", unit) }
 
 // alerting is true of a group whose open alerts are exactly those of these users.
@@ -366,5 +336,11 @@ func alerting(users ...string) func(iwf.GroupView) bool {
 		return slices.Equal(open, slices.Sorted(slices.Values(users)))
 	}
 }
+
+func ownedBy(n *node) func(*cluster.View) bool {
+	return func(v *cluster.View) bool { return v.Units[0].Owner == n.name }
+}
+
+func cutOffFromEtcd(v *cluster.View) bool { return !v.Connected && v.Fault != "joining" }
 
 func anyState(iwf.GroupView) bool { return true }

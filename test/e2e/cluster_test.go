@@ -1,11 +1,9 @@
 package e2e
 
 import (
-	"context"
 	"os/exec"
 	"regexp"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -110,7 +108,7 @@ func TestClusterTakesInAGatewayThatStoodAloneAndOutlivesEtcd(t *testing.T) {
 	f.awaitCalm()
 
 	f.etcd[0].kill()
-	a.awaitCluster("etcd is missed", func(v *cluster.View) bool { return !v.Connected && v.Fault != "" })
+	a.awaitCluster("etcd is missed", cutOffFromEtcd)
 	f.alarm(p, 201, false)
 	f.awaitDelivery(radio201)
 	a.kill()
@@ -132,29 +130,21 @@ func TestClusterNodeThatWasPausedDoesNotKey(t *testing.T) {
 	t.Parallel()
 	f, a, b := loopbackFleet(t, 0)
 	radio := cable.NewUSRP(t)
-	f.channels = "  donor: {driver: analog, nodes: [a], audio: " + radio.YAML() + "}\n"
-	f.groups = strings.TrimPrefix(peerGroup("donor: 1"), "groups:\n")
+	f.patchFire("donor", "driver: analog, nodes: [a], audio: "+radio.YAML())
 	f.launch(b, a)
-	ownedBy := func(n *node) func(*cluster.View) bool {
-		return func(v *cluster.View) bool { return v.Units[0].Owner == n.name }
-	}
 	a.awaitCluster("the wired node has the unit", ownedBy(a))
 	a.awaitChannel("donor", true)
 	must(t, f.peer.WaitAffiliated(soon(t), fireID))
-	speak := func(user string) {
-		f.persist("speech",
-			func(ctx context.Context) error { return f.peer.Phone(user, fireID).Speak(ctx, syllables(2)) })
-	}
-	speak(medic1)
+	f.speak(medic1, fireID, 2)
 	radio.NextTurn()
 
-	a.signal(syscall.SIGSTOP)
-	speak(medic2) // It waits in the paused node's sockets.
+	a.pause()
+	f.speak(medic2, fireID, 2) // It waits in the paused node's sockets.
 	b.awaitCluster("the other node stands in", ownedBy(b))
 	if status, _ := b.status(); len(status.Channels) != 0 {
 		t.Errorf("the node without the radio opened %+v", status.Channels)
 	}
-	f.etcd[0].signal(syscall.SIGSTOP) // so that only its own clock can tell the node
+	f.etcd[0].pause() // so that only its own clock can tell the node
 	a.signal(syscall.SIGCONT)
 	var keyed bool
 	a.awaitCluster("the other node's word is taken", func(v *cluster.View) bool {
@@ -170,6 +160,6 @@ func TestClusterNodeThatWasPausedDoesNotKey(t *testing.T) {
 	a.awaitCluster("the wired node has the unit again", ownedBy(a))
 	a.awaitChannel("donor", true)
 	f.peer.Phone(medic1, fireID).HangUp()
-	speak(dispatcher)
+	f.speak(dispatcher, fireID, 2)
 	radio.NextTurn()
 }
