@@ -72,12 +72,14 @@ type Station struct {
 
 	mu                   sync.Mutex
 	hostControl, hostRTP netip.AddrPort
-	heartbeat            time.Duration
-	lastBeat, lastVoice  time.Time
-	keyed                bool
-	readyAt              time.Time
-	header               rtp.Header
-	tag                  uint8
+	// partedRTP is the host that last disconnected. Voice has its own socket, so its last packets may be read late.
+	partedRTP           netip.AddrPort
+	heartbeat           time.Duration
+	lastBeat, lastVoice time.Time
+	keyed               bool
+	readyAt             time.Time
+	header              rtp.Header
+	tag                 uint8
 }
 
 // Start opens the station's ports.
@@ -195,7 +197,7 @@ func (s *Station) receiveControl(m []byte, from netip.AddrPort) {
 		}
 	case m[0] == idDisconnect:
 		answer(ackDone)
-		s.hostControl = netip.AddrPort{}
+		s.hostControl, s.partedRTP = netip.AddrPort{}, s.hostRTP
 		s.log.SetConnected(false)
 	default:
 		answer(ackUnsupported)
@@ -204,7 +206,7 @@ func (s *Station) receiveControl(m []byte, from netip.AddrPort) {
 
 func (s *Station) receiveVoice(datagram []byte, from netip.AddrPort) {
 	var packet rtp.Packet
-	if from != s.hostRTP || packet.Unmarshal(datagram) != nil {
+	if from != s.hostRTP && from != s.partedRTP || packet.Unmarshal(datagram) != nil {
 		return
 	}
 	blocks, _ := p25rtp.ParsePayload(packet.Payload, p25rtp.DFSI)
