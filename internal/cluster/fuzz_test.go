@@ -17,7 +17,7 @@ const fuzzedGroup = "sip:fire@mcptt.example"
 // takeIn merges versions into a new replica, and reads them back as a node that adopts their group does.
 func takeIn(t *testing.T, versions map[string]version) {
 	t.Helper()
-	r := newReplica(nil, func([]store.Record, func(error)) {}, newOutbox())
+	r := newReplica(nil, func([]store.Record, func(error)) {}, newOutbox(), func() bool { return true })
 	r.merge(versions)
 	if again := r.merge(versions); len(again) > 0 {
 		t.Errorf("%v were news twice", again)
