@@ -91,7 +91,7 @@ func readOrder(w http.ResponseWriter, r *http.Request, order any) error {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return badRequest("the body is not a valid order: %v", err)
 	}
-	if decoder.More() {
+	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
 		return badRequest("the body goes on after its JSON object")
 	}
 	return nil

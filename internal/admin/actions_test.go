@@ -87,6 +87,7 @@ func TestBadRequestsNameTheirFault(t *testing.T) {
 		`[]`:                                "the body cannot be a JSON array",
 		`{"emergancy": true}`:               `unknown field \"emergancy\"`,
 		`{"emergency": true} {}`:            "goes on after",
+		`{"emergency": true} }`:             "goes on after",
 		`{"emergency": true, "by": "a\nb"}`: "one line",
 		`{"by": "` + strings.Repeat("x", 5000) + `"}`: "longer than 4096",
 	} {

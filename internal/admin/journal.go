@@ -146,7 +146,7 @@ func degrees(value *float64) string {
 
 // formulaStart finds where a spreadsheet could begin a formula. Some split cells at semicolons, tabs or line ends,
 // whatever the quotes.
-var formulaStart = regexp.MustCompile(`(^|[;\t\r\n])([\p{Z}\p{C}"]*[-+=@－＋＝＠])`)
+var formulaStart = regexp.MustCompile(`(^|[;\t\r\n])((?:[\p{Z}"]|[^\P{C}\t\r\n])*[-+=@－＋＝＠])`)
 
 // inert marks as text whatever a spreadsheet would otherwise run.
 func inert(text string) string { return formulaStart.ReplaceAllString(text, "$1'$2") }
