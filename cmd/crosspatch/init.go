@@ -18,7 +18,7 @@ state_dir: ./state                        # paths are relative to this file
 
 admin:
   listen: 127.0.0.1:9379                  # the console, the API and metrics
-  # token: "a long random text"           # lets the console cancel, test and listen; try openssl rand -hex 24
+  token: ""                               # to cancel, test and listen there, paste one from openssl rand -hex 24
 
 mcptt:
   identity: sip:iwf@lmr.example           # the gateway's public service identity

@@ -158,7 +158,11 @@ func (d *decoder) table(key string, node *yaml.Node, f field) {
 // element decodes a member of a list or a map. Only a section has defaults to stand for an empty one.
 func (d *decoder) element(key string, node *yaml.Node, f field) {
 	if t := f.value.Type(); isNull(node) && (t.Kind() != reflect.Struct || isText(t)) {
-		d.reject(node.Line, key, "the value is missing", "write "+describe(t))
+		cure := "write " + describe(t)
+		if strings.Contains(key[strings.LastIndex(key, ".")+1:], ":") { // YAML reads {a:1} as the one key "a:1"
+			cure = "put a space after the colon"
+		}
+		d.reject(node.Line, key, "the value is missing", cure)
 		return
 	}
 	d.decode(key, node, f)

@@ -39,6 +39,7 @@ func TestFaults(t *testing.T) {
 		{atEnd("state_dir: [a]"), end, "takes one value"},
 		{inFerry("required_members: {a: b}"), 25, "takes a list"},
 		{[]string{"ridge: 100", "ridge: "}, 21, "value is missing"},
+		{[]string{"ridge: 100", "ridge:100"}, 21, "put a space after the colon"},
 		{inDock("texts: {1: a, 01: b}"), 17, "repeats an earlier key"},
 		// Near misses
 		{[]string{"identity", "identiy"}, 4, `did you mean "identity"?`},

@@ -92,6 +92,14 @@ func TestSecretThatAllCanRead(t *testing.T) {
 	}
 }
 
+func TestShortTokenOffLoopback(t *testing.T) {
+	absent := filepath.Join(t.TempDir(), "g.yaml")
+	expect(t, Warning, "admin.token: it is short", checkSecrets(absent, parse(t, "listen: 0.0.0.0:9379, token: t", ""))...)
+	if findings := checkSecrets(absent, parse(t, "listen: 0.0.0.0:9379, token: 0123456789abcdef", "")); findings != nil {
+		t.Errorf("with a long token: %v", findings)
+	}
+}
+
 func TestChannelThatNoGroupHas(t *testing.T) {
 	findings := checkPatches(&config.Config{
 		Channels: map[string]*config.Channel{"hilltop": {}, "valley": {}},

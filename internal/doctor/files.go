@@ -12,7 +12,10 @@ import (
 	"crosspatch/internal/config"
 )
 
-const leastFreeSpace = 100 << 20
+const (
+	leastFreeSpace = 100 << 20
+	shortestToken  = 16
+)
 
 // checkStateDir creates nothing: a folder made by root would lock the gateway's own user out.
 func checkStateDir(dir string) Finding {
@@ -58,10 +61,15 @@ func checkSecrets(path string, c *config.Config) []Finding {
 	for _, peer := range c.MCPTT.Peers {
 		secret = secret || peer.Password != ""
 	}
-	if !secret {
-		return nil
+	var findings []Finding
+	if secret {
+		findings = checkPrivate("configuration", path)
 	}
-	return checkPrivate("configuration", path)
+	if len(c.Admin.Token) < shortestToken && !c.Admin.Listen.Addr().IsLoopback() {
+		findings = append(findings, Finding{Warning, "admin.token",
+			"it is short, other machines may guess at it, and nobody is locked out", "use what openssl rand -hex 24 prints"})
+	}
+	return findings
 }
 
 // checkPrivate warns if any user can read a file, which also takes a way into its folder.

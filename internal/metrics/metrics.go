@@ -43,7 +43,7 @@ func New(sample func() (Sample, error)) *Metrics {
 		calls:    counters("calls_total", "Calls that have ended, by outcome and by whose fault.", "outcome", "fault"),
 		emergencyEvents: counters("emergency_events_total",
 			"Emergencies and alerts raised, delivered, refused and cancelled.", "kind", "event"),
-		refused:       counters("requests_refused_total", "SIP requests turned away before any procedure.", "peer", "reason"),
+		refused:       counters("requests_refused_total", "Requests and floor messages turned away.", "peer", "reason"),
 		channelFaults: counters("channel_faults_total", "Bad frames, reconnects and the like on a channel.", "channel", "kind"),
 		transmitTime:  counters("transmit_seconds_total", "Time spent transmitting.", "channel"),
 		turnsDropped:  counters("turns_dropped_total", "Turns of speech that one side never heard in full.").WithLabelValues(),
