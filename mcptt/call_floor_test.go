@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"testing"
 
+	"crosspatch/internal/sipua"
 	"crosspatch/mcptt/floor"
 )
 
@@ -111,6 +112,36 @@ func TestAFloorTakenThatIsOutOfDateIsNotRepeated(t *testing.T) {
 			l.want(plainTaken, 7)
 			outdate(l)
 			l.wantQuiet()
+		})
+	}
+}
+
+func TestNoLaterSDPMovesACallToAStranger(t *testing.T) {
+	for name, move := range map[string]func(r *rig, dialog *sipua.Message, sdp string){
+		"an offer in a re-INVITE": func(r *rig, dialog *sipua.Message, sdp string) {
+			r.far.response(r.far.send("INVITE", dialog, sdp), 488)
+		},
+		"an offer in an UPDATE": func(r *rig, dialog *sipua.Message, sdp string) {
+			r.far.response(r.far.send("UPDATE", dialog, sdp), 488)
+		},
+		"an answer in an ACK": func(r *rig, dialog *sipua.Message, sdp string) {
+			r.far.response(r.far.send("INVITE", dialog), 200)
+			r.far.send("ACK", dialog, sdp)
+			r.wantRefusal("county media-address")
+		},
+		"an answer to a re-INVITE": func(r *rig, _ *sipua.Message, sdp string) {
+			r.Command(Send{Method: Invite, Dialog: "out"})
+			r.far.respond(r.far.request("INVITE"), 200, sdp)
+			r.wantRefusal("county media-address")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			dialog, _ := r.placeCall(Content{})
+			move(r, dialog, r.another("127.0.0.9").sdp(""))
+			move(r, dialog, r.far.sdp("")+"c=IN IP4 127.0.0.9\r\n") // floor control alone
+			r.Command(FloorMessage{Dialog: "out", Message: floor.Message{Type: floor.Idle}})
+			r.far.floor.take(t, anything)
 		})
 	}
 }

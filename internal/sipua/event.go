@@ -33,8 +33,7 @@ type Request struct {
 // Challenges, 422, 491 and a move to the next address come first and are not reported.
 // A dialog whose first request fails is gone, with no Ended.
 type Response struct {
-	ID     RequestID
-	Dialog DialogID
+	ID RequestID
 	// Peer is the address that answered or was tried last: one of Send.To, or the dialog's.
 	Peer Address
 	// Err is set where the UA made the status up: 408 for silence, 503 for a transport failure or a full queue,

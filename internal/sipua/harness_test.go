@@ -47,9 +47,10 @@ func newAgent(t *testing.T, changes ...func(*Options)) *agent {
 		change(&options)
 	}
 	var err error
-	if a.UA, err = New(options); err != nil {
+	if a.UA, err = Listen(options); err != nil {
 		t.Fatal(err)
 	}
+	a.Start()
 	t.Cleanup(a.Close)
 	return a
 }

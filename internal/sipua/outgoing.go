@@ -300,7 +300,7 @@ func (ua *UA) report(o *outgoing, response *Message, cause error) {
 	case o.dialog != nil && o.dialog.ending:
 	case o.done == nil:
 		response.Method = o.Method
-		ua.emit(Response{ID: o.ID, Dialog: o.Dialog, Peer: o.peer(), Err: cause, Message: response})
+		ua.emit(Response{ID: o.ID, Peer: o.peer(), Err: cause, Message: response})
 	case response.Status >= 200:
 		o.done(response)
 	}

@@ -27,12 +27,6 @@ type TLSOptions struct {
 	Server func(socket netip.AddrPort, name string) (serverName string, skipVerify bool)
 }
 
-// Check reads the files and reports what is wrong with them.
-func (o TLSOptions) Check() error {
-	_, err := o.load()
-	return err
-}
-
 func (o TLSOptions) load() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: o.SkipVerify}
 	if (o.Certificate == "") != (o.Key == "") {

@@ -55,7 +55,8 @@ func TestTLSVerifiesAndRereadsItsFiles(t *testing.T) {
 	equal(t, "the status when only the new certificate is trusted", probe(t, server, trusting), 200)
 	_ = os.WriteFile(files.Key, []byte("half written"), 0o600)
 	equal(t, "the status while the key is broken", probe(t, server, trusting), 200)
-	equal(t, "whether Check names the file", strings.Contains(files.Check().Error(), "key.pem"), true)
+	_, err := files.load()
+	equal(t, "whether the error names the file", strings.Contains(err.Error(), "key.pem"), true)
 }
 
 func TestClientCertificates(t *testing.T) {
@@ -69,4 +70,19 @@ func TestClientCertificates(t *testing.T) {
 	client := newAgent(t, func(o *Options) { o.TLS = clientFiles })
 	server.End(connect(t, client, server, TLS))
 	equal(t, "Lost", next[Ended](client).Lost, false)
+}
+
+func TestAClientsCertificateFollowsItsRequestToASibling(t *testing.T) {
+	serverFiles, clientFiles := issue(t, t.TempDir()), issue(t, t.TempDir())
+	serverFiles.CA, serverFiles.RequireClientCertificate = clientFiles.Certificate, true
+	clientFiles.CA = serverFiles.Certificate
+	f := newFamily(t, "owner")
+	f.setOwner("owner")
+	door := newAgent(t, func(o *Options) {
+		o.Listen, o.TLS, o.Siblings = []Address{{TLS, "127.0.0.1", 0}}, serverFiles, familyMember{f, "door"}
+	})
+	client := newAgent(t, func(o *Options) { o.TLS = clientFiles })
+	client.Send(Send{To: []Address{door.address(TLS)}, Message: first("MESSAGE")})
+	shown := f.members["owner"].wantRequest("MESSAGE").Certificate
+	equal(t, "whether it is the client's", shown.Equal(client.certificates.current().Certificates[0].Leaf), true)
 }

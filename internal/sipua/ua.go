@@ -52,15 +52,6 @@ type UA struct {
 	closing bool
 }
 
-// New opens the sockets and starts the UA. Options.Handle may be called before New returns.
-func New(options Options) (*UA, error) {
-	ua, err := Listen(options)
-	if err == nil {
-		ua.Start()
-	}
-	return ua, err
-}
-
 // Listen opens the sockets. Nothing is read or sent before Start.
 func Listen(options Options) (*UA, error) {
 	options.fillDefaults()

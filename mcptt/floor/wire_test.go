@@ -168,6 +168,7 @@ func TestTsharkReadsOurPackets(t *testing.T) {
 		{Message{Type: Taken, User: user, NoRequests: true, Sequence: 65535, HasSequence: true,
 			Indicator: BroadcastCall},
 			[]string{"Floor Taken", "Identity: " + user, "not permitted", "Number: 65535", "Broadcast group call"}},
+		{Message{Type: Taken, WantAck: true, User: user}, []string{"Floor Taken(ack req)"}},
 		{Message{Type: Deny, Cause: DenyQueueFull}, []string{"Floor Deny", "Queue full"}},
 		{Message{Type: Release, User: user, Indicator: PerilCall},
 			[]string{"Floor Release", "User ID: " + user, "Imminent peril call"}},

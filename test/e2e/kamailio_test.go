@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"os/exec"
 	"strings"
@@ -97,6 +98,16 @@ func expectNoSecrets(t *testing.T, g *process, yaml string, secrets ...string) {
 		return string(output)
 	}
 	shown := check() + g.get("/metrics") + g.get("/api/v1/peers")
+	// A digest is as good as the password to anyone with a word list.
+	var calls []struct{ ID string }
+	must(t, json.Unmarshal([]byte(g.get("/api/v1/calls")), &calls))
+	traces := ""
+	for _, call := range calls {
+		traces += g.get("/api/v1/calls/"+call.ID) + g.get("/api/v1/calls/"+call.ID+"/pcap")
+	}
+	if !strings.Contains(traces, "Proxy-Authenticate") || strings.Contains(traces+g.log.String(), "response=") {
+		t.Error("the traces lack the challenges, or an answer to one shows")
+	}
 	for _, secret := range secrets {
 		for _, mistake := range []string{"[" + secret + "]", `"` + secret, "*" + secret, "!" + secret + " {}"} {
 			if g.reload(strings.Replace(yaml, secret, mistake, 1)) {
@@ -105,6 +116,7 @@ func expectNoSecrets(t *testing.T, g *process, yaml string, secrets ...string) {
 			shown += check()
 		}
 	}
+	shown += traces + g.get("/api/v1/status") + g.get("/api/v1/journal?limit=1000")
 	if shown += g.log.String(); !strings.Contains(shown, `"username"`) || !strings.Contains(shown, "level=DEBUG") {
 		t.Fatalf("the configuration or the debug log is missing from %s", shown)
 	}
