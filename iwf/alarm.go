@@ -33,12 +33,21 @@ func (ch *channel) alarm(alarm lmr.Alarm) {
 func (ch *channel) raiseAlert(radio user, talkgroup lmr.Talkgroup, reason string) bool {
 	g := ch.groupForEmergency(radio, talkgroup)
 	if g == nil {
-		ch.core.emit(about(AlertRefused, radio).with("no group carries its talkgroup"))
+		if ch.core.sightings.newlyRefused(radio, ch.core.now) {
+			ch.core.emit(about(AlertRefused, radio).with("no group carries its talkgroup"))
+		}
 		return false
 	}
 	ch.core.sightings.heard(radio, ch.core.now).group = g.name
 	g.touch()
 	return g.role.radioAlarms(radio, reason)
+}
+
+// refuseAlert tells the operator, once for all the repeats of an alarm that is never acknowledged.
+func (g *group) refuseAlert(radio user, why string) {
+	if g.core.sightings.newlyRefused(radio, g.core.now) {
+		g.note(about(AlertRefused, radio).with(why))
+	}
 }
 
 // radioCancels withdraws all that a radio has raised, in every group.

@@ -64,9 +64,9 @@ func (g *controlling) radioAlarms(radio user, reason string) bool {
 	answer := g.alert(r)
 	switch answer.status {
 	case statusForbidden:
-		g.note(about(AlertRefused, radio).with("the radio or the group lacks the alert right"))
+		g.refuseAlert(radio, "the radio or the group lacks the alert right")
 	case statusServerError:
-		g.note(about(AlertRefused, radio).with("too many alerts are open"))
+		g.refuseAlert(radio, "too many alerts are open")
 	}
 	return answer.ok()
 }

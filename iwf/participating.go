@@ -217,7 +217,7 @@ func (p *participating) restore(record durable.Record) {
 	case durable.Call:
 		p.rejoin = p.core.settings.Identity
 		if record.Channel != "" {
-			p.rejoin = record.User
+			p.rejoin = p.core.userOf(record).id
 		}
 	}
 }

@@ -49,7 +49,7 @@ func fixOf(location *mcptt.Location, now time.Time) fix {
 
 // sighting is what was last heard of a radio.
 type sighting struct {
-	heard          time.Time
+	heard, refused time.Time
 	channel, group string
 	fix            fix
 }
@@ -66,6 +66,16 @@ func (s sightings) heard(radio user, now time.Time) *sighting {
 	}
 	seen.heard, seen.channel = now, radio.channel
 	return seen
+}
+
+// newlyRefused reports whether a refusal of the radio's alarm is the first for a while.
+func (s sightings) newlyRefused(radio user, now time.Time) bool {
+	seen := s.heard(radio, now)
+	if now.Sub(seen.refused) < newPressGap {
+		return false
+	}
+	seen.refused = now
+	return true
 }
 
 func (s sightings) makeRoom() {

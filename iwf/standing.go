@@ -81,7 +81,7 @@ func (p *participating) hasRoomFor(radio user) bool {
 	if p.standings[radio.id] != nil || len(p.standings) < maxOpen {
 		return true
 	}
-	p.note(about(AlertRefused, radio).with("too many radios are in emergency"))
+	p.refuseAlert(radio, "too many radios are in emergency")
 	return false
 }
 
@@ -117,7 +117,7 @@ func (p *participating) radioTalks(radio user, kind callKind) {
 
 func (p *participating) radioAlarms(radio user, reason string) bool {
 	if !radio.may(MayAlert) {
-		p.note(about(AlertRefused, radio).with("the radio lacks the alert right"))
+		p.refuseAlert(radio, "the radio lacks the alert right")
 		return false
 	}
 	if !p.hasRoomFor(radio) {
