@@ -1,6 +1,9 @@
 package v24
 
-import "encoding/binary"
+import (
+	"bytes"
+	"encoding/binary"
+)
 
 const (
 	flag      = 0x7E
@@ -85,19 +88,37 @@ func (s *hdlcSplitter) feed(data []byte, frame, junk func([]byte)) {
 
 // split looks for a frame at the end of the buffer, because no flag parts one from the junk before it.
 func (s *hdlcSplitter) split(frame, junk func([]byte)) {
+	at, found := s.lastRecord()
+	if found == nil {
+		at, found = s.firstFrame()
+	}
+	if at > 0 {
+		junk(s.buffer[:at])
+	}
+	if found != nil {
+		frame(found)
+	}
+}
+
+// lastRecord is tried first, because one time in 65,536 the FCS also fits junk and record together.
+func (s *hdlcSplitter) lastRecord() (at int, frame []byte) {
+	for at = len(s.buffer); at > 0 && frame == nil; {
+		if at = bytes.LastIndex(s.buffer[:at], []byte{addressRecords, controlUI}); at >= 0 {
+			frame = unstuff(s.unstuffed[:], s.buffer[at:])
+		}
+	}
+	return at, frame
+}
+
+// firstFrame returns the length of the buffer if it holds none.
+func (s *hdlcSplitter) firstFrame() (at int, frame []byte) {
 	for at, octet := range s.buffer {
 		if at > 0 && octet != addressLink && octet != addressRecords && octet != addressConsole {
 			continue
 		}
-		if found := unstuff(s.unstuffed[:], s.buffer[at:]); found != nil {
-			if at > 0 {
-				junk(s.buffer[:at])
-			}
-			frame(found)
-			return
+		if frame := unstuff(s.unstuffed[:], s.buffer[at:]); frame != nil {
+			return at, frame
 		}
 	}
-	if len(s.buffer) > 0 {
-		junk(s.buffer)
-	}
+	return len(s.buffer), nil
 }

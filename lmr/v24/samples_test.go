@@ -347,6 +347,7 @@ func fuzzAdapter(f *testing.F, adapter string) {
 	alarm := unhex(f, "a1 02 02 0c 0f 00 00 00 00 a7 00 00 00 00 ff ff 00 00 01 3f 11 00 01 48 02")
 	f.Add(quantar.Frame(adapter, alarm))
 	f.Add(unhex(f, "fe 0c 01 c0 00 00 00 00 00 00 7f 00 00 00 00 fd 3f 43 0a 7e"))
+	f.Add([]byte("00&01\x12110\x12")) // the alarm's FCS fits these octets and the alarm together
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		d, host := offline(t, adapter)
 		defer d.channel.Close()
