@@ -61,7 +61,7 @@ func newEtcd(ctx context.Context, settings *config.Cluster) (*etcd, error) {
 	}
 	e := &etcd{ctx: ctx, moved: make(chan struct{})}
 	for _, url := range settings.Etcd {
-		e.endpoints = append(e.endpoints, &endpoint{url: strings.TrimSuffix(url, "/"), settings: settings})
+		e.endpoints = append(e.endpoints, &endpoint{url: url, settings: settings})
 	}
 	return e, nil
 }

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -29,7 +30,7 @@ const maxEtcdMembers = 9
 func (v *validator) checkCluster() {
 	for name, channel := range v.Channels {
 		for i, node := range channel.Nodes {
-			v.name(itemKey("channels."+name+".nodes", i), node)
+			v.nodeName(itemKey("channels."+name+".nodes", i), node)
 		}
 	}
 	cluster := v.Cluster
@@ -39,7 +40,7 @@ func (v *validator) checkCluster() {
 	if cluster.Node == "" {
 		v.fault("cluster.node", "this node has no name", "give each node its own, such as node: a")
 	} else {
-		v.name("cluster.node", cluster.Node)
+		v.nodeName("cluster.node", cluster.Node)
 	}
 	v.checkEtcd()
 	if !cluster.Listen.IsValid() {
@@ -56,25 +57,45 @@ func (v *validator) checkCluster() {
 	}
 }
 
+// nodeName refuses what YAML makes of a list without brackets, which would keep a channel from every node.
+func (v *validator) nodeName(key, name string) {
+	if strings.ContainsAny(name, ", ") {
+		v.fault(key, "a node's name has no comma or space", "write a list of nodes in brackets, such as [a, b]")
+	} else {
+		v.name(key, name)
+	}
+}
+
 func (v *validator) checkEtcd() {
 	members := v.Cluster.Etcd
 	if len(members) == 0 || len(members) > maxEtcdMembers {
 		v.fault("cluster.etcd", "there must be 1 to 9 members", "list their client URLs, such as [http://127.0.0.1:2379]")
 		return
 	}
-	secure := v.Cluster.TLS != nil || strings.HasPrefix(members[0], "https://")
+	secure := v.Cluster.TLS != nil || strings.HasPrefix(strings.ToLower(members[0]), "https://")
 	for i, member := range members {
 		// The text is not quoted back, since it may hold a password.
 		switch u, err := url.Parse(member); {
+		case strings.Count(member, "://") > 1:
+			v.fault(itemKey("cluster.etcd", i), "this is several URLs in one", "put the list in brackets, without quotes")
 		case err != nil || !slices.Contains([]string{"http", "https"}, u.Scheme) || u.Hostname() == "" ||
-			u.Port() == "" || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "":
+			!isPort(u.Port()) || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "":
 			v.fault(itemKey("cluster.etcd", i), "this is not an etcd member's URL", "write it as http://host:2379")
 		case u.User != nil:
 			v.fault(itemKey("cluster.etcd", i), "the URL holds credentials", "use cluster.username and cluster.password")
 		case secure != (u.Scheme == "https"):
 			v.fault(itemKey("cluster.etcd", i), "plain and TLS connections are mixed", "use https:// for every member")
+		case slices.Contains(members[:i], u.Scheme+"://"+u.Host):
+			v.fault(itemKey("cluster.etcd", i), "this member is listed twice", "give each member's own URL")
+		default:
+			members[i] = u.Scheme + "://" + u.Host
 		}
 	}
+}
+
+func isPort(text string) bool {
+	port, err := strconv.ParseUint(text, 10, 16)
+	return err == nil && port > 0
 }
 
 // Devices returns the files under which a channel's serial ports and keying devices appear on this machine.

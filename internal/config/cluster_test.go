@@ -11,6 +11,10 @@ func TestClusterFaults(t *testing.T) {
 		"etcd: ['http://e:2379']":                                "this node has no name",
 		"node: a":                                                "1 to 9 members",
 		"node: a/b, etcd: ['http://e:2379']":                     "cannot be a name",
+		"node: a, etcd: 'http://e:2379,http://f:2379'":           "put the list in brackets",
+		"node: a, etcd: ['http://e:99999']":                      "write it as http://host:2379",
+		"node: a, etcd: ['http://e:2379', 'http://e:2379/']":     "listed twice",
+		"node: 'a, b', etcd: ['http://e:2379']":                  "write a list of nodes in brackets",
 		"node: a, etcd: ['e:2379']":                              "write it as http://host:2379",
 		"node: a, etcd: ['http://me:hunter2@e:2379']":            "use cluster.username",
 		"node: a, etcd: ['https://e:2379', 'http://f:2379']":     "use https:// for every member",
@@ -27,11 +31,11 @@ func TestClusterFaults(t *testing.T) {
 }
 
 func TestClusterDefaultsAndSecrets(t *testing.T) {
-	c := mustParse(t, site(t, "", "cluster: {node: a, etcd: ['http://e:2379'], username: me, password: hunter2}"))
+	c := mustParse(t, site(t, "", "cluster: {node: a, etcd: ['HTTP://e:2379//'], username: me, password: hunter2}"))
 	if c.Cluster.Listen.Addr() != c.Media.Address {
 		t.Errorf("the link listens on %v", c.Cluster.Listen)
 	}
-	if text := asJSON(t, c); strings.Contains(text, "hunter2") || !strings.Contains(text, "http://e:2379") {
+	if text := asJSON(t, c); strings.Contains(text, "hunter2") || !strings.Contains(text, `"http://e:2379"`) {
 		t.Errorf("the JSON is %s", text)
 	}
 	if devices := c.Channels["dock"].Devices(); !slices.Equal(devices, []string{"/dev/dock"}) {
