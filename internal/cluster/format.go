@@ -43,7 +43,8 @@ func (n *Node) commit(conditions []clientv3.Cmp, ops ...clientv3.Op) (held bool,
 		func(ctx context.Context, c *clientv3.Client) (*clientv3.TxnResponse, error) {
 			// A comparison of values is false where there is no key.
 			foreign := clientv3.Compare(clientv3.Value(formatKey), "!=", format)
-			return c.Txn(ctx).If(foreign).Then(clientv3.OpGet(formatKey)).Else(clientv3.OpTxn(conditions, ops, nil)).Commit()
+			wanted := clientv3.OpTxn(conditions, ops, nil)
+			return c.Txn(ctx).If(foreign).Then(clientv3.OpGet(formatKey)).Else(wanted).Commit()
 		})
 	if err != nil {
 		return false, 0, err

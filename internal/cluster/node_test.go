@@ -89,7 +89,9 @@ func startNode(t testing.TB, settings config.Cluster, name string, stored ...sto
 }
 
 // startNodeOn starts a node whose configuration has one channel, x.
-func startNodeOn(t testing.TB, settings config.Cluster, name string, host Host, x *config.Channel, stored ...store.Record) *Node {
+func startNodeOn(
+	t testing.TB, settings config.Cluster, name string, host Host, x *config.Channel, stored ...store.Record,
+) *Node {
 	local, err := store.Open(t.TempDir(), store.Options{})
 	must(t, err)
 	local.Save(stored, nil)

@@ -36,7 +36,9 @@ type groupRecords struct {
 	known map[string]version
 }
 
-func newReplica(stored []store.Record, save func([]store.Record, func(error)), outbox *outbox, rightful func() bool) *replica {
+func newReplica(
+	stored []store.Record, save func([]store.Record, func(error)), outbox *outbox, rightful func() bool,
+) *replica {
 	r := &replica{save: save, outbox: outbox, rightful: rightful, groups: map[string]*groupRecords{}, outdated: set{}}
 	for _, record := range stored {
 		if id, ok := durable.GroupOfKey(record.Key); ok {

@@ -83,7 +83,9 @@ func TestClusterKeepsASerialChannelOnItsNodes(t *testing.T) {
 	q := quantar.New(t, quantar.Board)
 	f.patchFire("quantar", "driver: v24, nodes: [b, c], adapter: "+quantar.Board+", port: "+q.Path)
 	alarm := func(unit lmr.Unit) {
-		f.persist("an alarm", func(ctx context.Context) error { return q.Alarm(ctx, lmr.Alarm{Unit: unit, Talkgroup: 819}) })
+		f.persist("an alarm", func(ctx context.Context) error {
+			return q.Alarm(ctx, lmr.Alarm{Unit: unit, Talkgroup: 819})
+		})
 	}
 	c.detour = etcd[0].detour()
 	f.launch(b, a, c)
@@ -105,7 +107,10 @@ func TestClusterKeepsASerialChannelOnItsNodes(t *testing.T) {
 		alarm(unit)
 		f.awaitDelivery(idOfUnit(unit))
 		open = append(open, idOfUnit(unit))
-		eventually(t, "the stand-in has the alert too", func() bool { view, _ := a.serves("fire"); return alerting(open...)(view) })
+		eventually(t, "the stand-in has the alert too", func() bool {
+			view, _ := a.serves("fire")
+			return alerting(open...)(view)
+		})
 	}
 	expectHeard(201)
 	expectHeard(202) // By now the two have compared what they serve.

@@ -86,7 +86,8 @@ func (e *etcdMember) awaitHealthy() {
 
 // connect returns a client, whose requests wait for the member to answer.
 func (e *etcdMember) connect(secure *tls.Config) *clientv3.Client {
-	client := got(clientv3.New(clientv3.Config{Endpoints: []string{e.client}, TLS: secure, Logger: zap.NewNop()})).orFail(e.t)
+	settings := clientv3.Config{Endpoints: []string{e.client}, TLS: secure, Logger: zap.NewNop()}
+	client := got(clientv3.New(settings)).orFail(e.t)
 	e.t.Cleanup(func() { _ = client.Close() })
 	return client
 }

@@ -70,8 +70,8 @@ func TestClusterOpensEtcdOfFormat1(t *testing.T) {
 	for packet := make([]byte, 4096); ; {
 		size, from, err := formerPeer.ReadFrom(packet)
 		must(t, err)
-		text := string(packet[:size])
-		if from.String() == loopback(a.sipPort) && strings.HasPrefix(text, "BYE ") && strings.Contains(text, dialog.CallID) {
+		text, ours := string(packet[:size]), from.String() == loopback(a.sipPort)
+		if ours && strings.HasPrefix(text, "BYE ") && strings.Contains(text, dialog.CallID) {
 			return
 		}
 	}

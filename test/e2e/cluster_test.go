@@ -131,6 +131,7 @@ func TestClusterNodeThatWasPausedDoesNotKey(t *testing.T) {
 	f, a, b := loopbackFleet(t, 0)
 	radio := cable.NewUSRP(t)
 	f.patchFire("donor", "driver: analog, nodes: [a], audio: "+radio.YAML())
+	a.detour = f.etcd[0].detour()
 	f.launch(b, a)
 	a.awaitCluster("the wired node has the unit", ownedBy(a))
 	a.awaitChannel("donor", true)
@@ -139,12 +140,12 @@ func TestClusterNodeThatWasPausedDoesNotKey(t *testing.T) {
 	radio.NextTurn()
 
 	a.pause()
+	resume := a.detour.hold(t) // so that only its own clock can tell the node
 	f.speak(medic2, fireID, 2) // It waits in the paused node's sockets.
 	b.awaitCluster("the other node stands in", ownedBy(b))
 	if status, _ := b.status(); len(status.Channels) != 0 {
 		t.Errorf("the node without the radio opened %+v", status.Channels)
 	}
-	f.etcd[0].pause() // so that only its own clock can tell the node
 	a.signal(syscall.SIGCONT)
 	var keyed bool
 	a.awaitCluster("the other node's word is taken", func(v *cluster.View) bool {
@@ -155,7 +156,7 @@ func TestClusterNodeThatWasPausedDoesNotKey(t *testing.T) {
 		t.Error("the node keyed on waking")
 	}
 
-	f.etcd[0].signal(syscall.SIGCONT)
+	resume()
 	f.awaitCalm()
 	a.awaitCluster("the wired node has the unit again", ownedBy(a))
 	a.awaitChannel("donor", true)
