@@ -65,7 +65,7 @@ func Open(dir string, options Options) (*Store, error) {
 	s.state = newState(s.folder, s.health)
 	s.journal = newJournal(s.folder, s.health, options)
 	first := make(chan error, 1)
-	go func() { first <- s.state.flush() }()
+	go func(outcome chan<- error) { outcome <- s.state.flush() }(first)
 	flush := s.state.flush
 	switch finished, err := s.state.awaitFirst(first); {
 	case errors.Is(err, ErrInUse) || errors.Is(err, ErrNewerFormat):
@@ -73,9 +73,13 @@ func Open(dir string, options Options) (*Store, error) {
 		return nil, err
 	case !finished:
 		// The writer waits in its turn, so that it reports the hang and there is never a second one.
-		finish := sync.OnceFunc(func() { <-first })
 		flush = func() error {
-			finish()
+			if first != nil {
+				err := <-first
+				if first = nil; err != nil {
+					return err
+				}
+			}
 			return s.state.flush()
 		}
 	}
