@@ -77,7 +77,7 @@ func (s Status) clusterRows() (rows [][]string) {
 	rows = append(rows, nil, []string{fmt.Sprintf("This is node %s, of %s. The others show their own emergencies.",
 		cluster.Node, strings.Join(cluster.Nodes, ", "))})
 	if !cluster.Connected {
-		rows = append(rows, []string{fmt.Sprintf("It is CUT OFF, with %d records unsent: %s", cluster.Unsent, cluster.Fault)})
+		rows = append(rows, []string{fmt.Sprintf("It is CUT OFF (%s). Records unsent: %d.", cluster.Fault, cluster.Unsent)})
 	}
 	if cluster.Fenced {
 		rows = append(rows, []string{"It was paused, and will not key a transmitter until it knows what it owns."})

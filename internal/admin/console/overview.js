@@ -21,7 +21,10 @@ export function showOverview(status) {
 }
 
 /** @param {Element[]} items */
-const orNone = (items) => (items.length > 0 ? items : [element("li", { class: "quiet" }, "None is configured.")]);
+const orNone = (items) => (items.length > 0 ? items : [element("li", { class: "quiet" }, `None is ${here()}.`)]);
+
+/** A node of a cluster shows only what it serves. */
+const here = () => (live.status?.cluster ? "served by this node" : "configured");
 
 /** @param {Group} group */
 const isTroubled = (group) =>
@@ -38,7 +41,7 @@ function showGroups() {
   }
   show(byId("groups"),
     table(["Group", "State", "Talker", "Talkgroups", "Actions"], found.slice(0, mostRows).map(groupRow)),
-    found.length === 0 && footnote(filter ? "No group matches." : "No group is configured."),
+    found.length === 0 && footnote(filter ? "No group matches." : `No group is ${here()}.`),
     found.length > mostRows &&
       footnote(`${mostRows} of ${found.length} groups, the busy ones first. Search for the others.`));
 }
@@ -112,7 +115,7 @@ function clusterPanel({ node, connected, fault, fenced, unsent, units }) {
     element("div", { class: "panel-head" }, element("h2", {}, "Cluster")),
     element("ul", { class: "links" },
       element("li", {},
-        element("strong", {}, `This is ${node}`),
+        element("strong", {}, `This is node ${node}`),
         connected ? badge("good", "Joined") : badge("warn", "Cut off"),
         fault && span("whole", fault),
         fenced && span("whole", "It will not key a transmitter until it knows what it owns."),
