@@ -50,6 +50,9 @@ func (p *participating) raise(s *standing, c *claim, kind Kind) {
 		s.call.retry = retry{}
 	}
 	if c.stands() && !c.presumed {
+		if p.core.peersDown[p.settings.Home] && !c.renewed {
+			p.renew(s, c)
+		}
 		return
 	}
 	c.renewed, c.presumed = c.stands(), false
@@ -62,6 +65,12 @@ func (p *participating) raise(s *standing, c *claim, kind Kind) {
 	if c != &s.peril {
 		p.move(&s.mes, mesSet, s.radio)
 	}
+	p.saveClaim(s, c)
+}
+
+// renew has a claim stated again. A dispatcher may have cancelled it, with the news still on its way.
+func (p *participating) renew(s *standing, c *claim) {
+	c.renewed, c.crossed, c.server = true, true, min(c.server, perhaps)
 	p.saveClaim(s, c)
 }
 

@@ -128,9 +128,7 @@ func (p *participating) radioAlarms(radio user, reason string) bool {
 	}
 	s := p.standingOf(radio)
 	if s.alert.stands() && p.since(s.lastAlarm) >= newPressGap {
-		// A dispatcher may have cancelled the former alert, with the news still on its way.
-		s.alert.renewed, s.alert.server = true, perhaps
-		p.saveClaim(s, &s.alert)
+		p.renew(s, &s.alert)
 	}
 	p.raiseAlert(s, reason)
 	if s.lastAlarm = p.core.now; reason == undeliveredPrivate {

@@ -23,6 +23,8 @@ type gateway struct {
 	former          []*leg
 	tickAt          time.Time
 	crashAtNextSave bool
+	// missesOwner says that the core has been told that the owner is down.
+	missesOwner bool
 }
 
 func newGateway(w *world, name string) *gateway {
@@ -31,6 +33,7 @@ func newGateway(w *world, name string) *gateway {
 
 func (g *gateway) start() {
 	g.say(g.name, "starts")
+	g.missesOwner = false
 	g.newAgent(&g.host, g.fromPeer, func(leg mcptt.DialogID) { g.step(iwf.Activity{Dialog: leg}) })
 	g.core, g.bridge, g.tickAt = iwf.New(g.name+strconv.Itoa(g.next())), newBridge(g), time.Time{}
 	for _, l := range g.former {
@@ -45,6 +48,9 @@ func (g *gateway) start() {
 }
 
 func (g *gateway) fromPeer(event mcptt.Event) {
+	if state, ok := event.(mcptt.PeerState); ok && state.Peer == ownerName {
+		g.missesOwner = !state.Up
+	}
 	request, ok := event.(mcptt.Request)
 	if ok && g.Plant == DropNotices && g == g.guest && request.Method == mcptt.Message && g.storming {
 		g.agent.reply(mcptt.Reply{ID: request.ID, Status: 200})

@@ -19,6 +19,7 @@ const (
 const (
 	// A flagged call, or an alarm within newPressGap of the last, adds nothing to what the guest already holds.
 	// If a dispatcher has ended that and the news is still on its way, the guest cannot tell which came first.
+	// There is no excuse while it knows the owner to be out of reach.
 	exemptRepeat = "exempt: a repeat crossed a dispatcher's cancel"
 	// The guest passes on only the cancel of something that it holds. After a crash before the first save, or a
 	// dispatcher's cancel that arrived late, the owner may hold more. It stays raised until it is cancelled again.
@@ -125,7 +126,7 @@ func both(first, second func()) func() { return func() { first(); second() } }
 
 func (a *account) raises(e *entry, repeat bool) (confirm func()) {
 	e.dropped = false
-	if repeat && e.unheard {
+	if repeat && e.unheard && !a.book.guest.missesOwner {
 		a.book.tally[exemptRepeat]++
 		return e.expect(mayBeEither)
 	}
