@@ -32,6 +32,8 @@ type group struct {
 	registration registration
 	members      map[*peer]*member
 	queried      map[*peer]bool
+	// awaited holds the peers that have yet to answer our query.
+	awaited map[*peer]bool
 	// emergency is what the gateway last said of the group.
 	emergency bool
 	call      *call
@@ -63,6 +65,7 @@ func (d *driver) newCall(c *call, options ptt.Options) *call {
 
 func (d *driver) newGroup(talkgroup lmr.Talkgroup) *group {
 	g := &group{talkgroup: talkgroup, members: map[*peer]*member{}, queried: map[*peer]bool{}}
+	g.awaited = map[*peer]bool{}
 	if g.home = d.peerNamed(d.Homes[talkgroup]); g.home != nil {
 		g.members[g.home] = &member{id: groupIdentity(g.home.network, talkgroup), isHome: true}
 	}

@@ -170,6 +170,21 @@ func TestHomeLearnsRegistrationsAfterARestart(t *testing.T) {
 	equal(t, "the outcome", g.AwaitOutcome(1), lmr.Sent)
 }
 
+func TestSpeechWaitsForAQueryThatIsUnderWay(t *testing.T) {
+	t.Parallel()
+	peer := rfss.New(t, peerName)
+	peer.SetPolicy(rfss.Policy{Deaf: true})
+	g := start(t, []*rfss.RFSS{peer}, func(s *setup) { s.Query = true })
+	for id := lmr.TransmitID(1); id <= 2; id++ { // The first puts the question, and the second finds it open.
+		g.Command(lmr.Transmit{ID: id, Unit: 9001, Talkgroup: fire, Voice: endless()})
+		g.Command(lmr.Stop{ID: id})
+		equal(t, "the outcome of speech that was waiting", g.AwaitOutcome(id), lmr.Stopped)
+	}
+	g.Command(lmr.Transmit{ID: 3, Unit: 9001, Talkgroup: fire, Voice: speechOf(p25test.Numbered(1, 3))})
+	peer.SetPolicy(rfss.Policy{Registered: true})
+	equal(t, "the outcome once the peer answers", g.AwaitOutcome(3), lmr.Sent)
+}
+
 func TestCrossedInvitations(t *testing.T) {
 	for name, c := range map[string]struct {
 		weServe, oursUrgent, theirsUrgent bool

@@ -98,12 +98,12 @@ func (d *driver) unregister(g *group) {
 }
 
 // query asks a peer, once, whether it had registered a group of ours. We keep no registrations over a restart, and
-// it might not renew for a day. The result says whether the question was put.
+// it might not renew for a day. The result says whether an answer is awaited.
 func (d *driver) query(g *group, p *peer) bool {
 	if !d.Query || g.home != nil || g.members[p] != nil || g.queried[p] {
-		return false
+		return g.awaited[p]
 	}
-	g.queried[p] = true
+	g.queried[p], g.awaited[p] = true, true
 	id := groupIdentity(d.network, g.talkgroup)
 	request := registerRequest(p, id)
 	request.SetParts(parameters("r-force:1", "r-confirm:0"))
@@ -112,7 +112,7 @@ func (d *driver) query(g *group, p *peer) bool {
 			if response.Status < 200 {
 				return
 			}
-			g.queried[p] = response.Err == nil
+			g.queried[p], g.awaited[p] = response.Err == nil, false
 			life, _ := response.Headers.Number("Expires")
 			if response.Status < 300 && life > 0 && response.Headers.Get("Contact") != "" && g.members[p] == nil {
 				d.join(g, p, member{id: id}, time.Duration(life)*time.Second)
