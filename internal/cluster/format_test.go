@@ -10,6 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"crosspatch/internal/config"
+	"crosspatch/internal/testenv"
 )
 
 type listeningHost struct {
@@ -39,7 +40,7 @@ func TestTheLinkSpeaksFormat1AndRefusesAnother(t *testing.T) {
 	b := startNodeOn(t, settings, "b", willingHost{}, unwired)
 
 	for _, exchange := range exchanges {
-		eventually(t, exchange.Path+" gets the fixture's answer", func() bool {
+		testenv.Eventually(t, exchange.Path+" gets the fixture's answer", func() bool {
 			var answer any
 			return b.link.ask("a", exchange.Path, exchange.Question, &answer) == nil && cmp.Equal(answer, exchange.Answer)
 		})
@@ -50,7 +51,7 @@ func TestTheLinkSpeaksFormat1AndRefusesAnother(t *testing.T) {
 	if relayed := <-host.relayed; relayed != "b packet" {
 		t.Errorf("the packet was read as %q", relayed)
 	}
-	eventually(t, "a newer format is refused by name", func() bool {
+	testenv.Eventually(t, "a newer format is refused by name", func() bool {
 		err := b.link.ask("a", "/2/compare", nil, new(any))
 		return err != nil && strings.Contains(err.Error(), "speaks only format 1")
 	})

@@ -32,8 +32,6 @@ func must(t testing.TB, err error) {
 	}
 }
 
-var eventually = testenv.Eventually
-
 func freeAddress(t testing.TB) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
@@ -54,7 +52,7 @@ func startEtcd(t testing.TB) config.Cluster {
 		_ = command.Wait()
 	})
 	settings := config.Cluster{Etcd: []string{url}, Listen: netip.MustParseAddrPort("127.0.0.1:0")}
-	eventually(t, "etcd answers", func() bool {
+	testenv.Eventually(t, "etcd answers", func() bool {
 		return withEtcd(t, settings, func(ctx context.Context, c *clientv3.Client) error {
 			_, err := c.Get(ctx, "x")
 			return err
@@ -120,9 +118,9 @@ func TestAStateBeyondEtcdsLimitsReachesAnotherNode(t *testing.T) {
 	}
 	tooLarge := alertRecord("u-large", time.Now(), func(r *durable.Record) { r.Reason = strings.Repeat("x", 2<<20) })
 	a := startNode(t, settings, "a", append(stored, tooLarge)...)
-	eventually(t, "all is sent", func() bool { view := a.View(); return view.Connected && view.Unsent == 0 })
+	testenv.Eventually(t, "all is sent", func() bool { view := a.View(); return view.Connected && view.Unsent == 0 })
 	b := startNode(t, settings, "b")
-	eventually(t, "the other node has joined", func() bool { return b.View().Connected })
+	testenv.Eventually(t, "the other node has joined", func() bool { return b.View().Connected })
 	if got := len(b.Peek(testGroup)); got != len(stored) {
 		t.Errorf("the other node has %d of %d records", got, len(stored))
 	}
@@ -142,9 +140,9 @@ func TestASecondNodeOfTheSameNameServesNothing(t *testing.T) {
 	t.Parallel()
 	settings := startEtcd(t)
 	first := startNode(t, settings, "a")
-	eventually(t, "the first has joined", func() bool { return first.View().Connected })
+	testenv.Eventually(t, "the first has joined", func() bool { return first.View().Connected })
 	second := startNode(t, settings, "a")
-	eventually(t, "one of them says why it stays out", func() bool {
+	testenv.Eventually(t, "one of them says why it stays out", func() bool {
 		return strings.Contains(first.View().Fault+second.View().Fault, "another node is named a")
 	})
 }
@@ -166,7 +164,7 @@ func TestTheLinkTakesOnlyTheKeysThatEtcdNames(t *testing.T) {
 	listed["moved"] = contact{Address: a.address, Key: b.publicKey}
 	go func() { _ = a.server.Serve(a.listener) }()
 	var from string
-	eventually(t, "a node is answered", func() bool { return b.ask("a", radioPath, "", &from) == nil })
+	testenv.Eventually(t, "a node is answered", func() bool { return b.ask("a", radioPath, "", &from) == nil })
 	if from != "b" {
 		t.Errorf("node b was taken for %q", from)
 	}

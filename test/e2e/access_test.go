@@ -16,10 +16,12 @@ import (
 	"crosspatch/internal/sim/rfss"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/floor"
+	"crosspatch/media"
 )
 
 // stranger is a loopback address that no configuration names.
@@ -68,7 +70,7 @@ func TestNoSocketTakesAStrangersPackets(t *testing.T) {
 	}
 	// Ports are reached one at a time, and none may be missed: /proc/net/udp can skip a line while it changes.
 	var ports []int
-	eventually(t, "the gateway has its 8 UDP sockets", func() bool { ports = s.udpPorts(); return len(ports) == 8 })
+	testenv.Eventually(t, "the gateway has its 8 UDP sockets", func() bool { ports = s.udpPorts(); return len(ports) == 8 })
 	for _, port := range ports {
 		conn := dialFrom(t, "udp", stranger, port)
 		for _, packet := range append(packets, bareRequest(conn.LocalAddr(), "MESSAGE", raisesAlert)) {
@@ -88,7 +90,7 @@ func TestNoSocketTakesAStrangersPackets(t *testing.T) {
 		fmt.Sprintf(foreign, "valley"):                                2 * each,
 		fmt.Sprintf(foreign, "donor"):                                 each,
 	} {
-		if !holdsSoon(func() bool { return s.metric(series) == want }) {
+		if !testenv.HoldsSoon(func() bool { return s.metric(series) == want }) {
 			t.Errorf("%s is %v; want %v", series, s.metric(series), want)
 		}
 	}
@@ -105,12 +107,12 @@ func TestISSITakesNoStrangersPacketsAndAimsNoMediaAtOne(t *testing.T) {
 	var ports []int
 	call := system.Connect(rfss.Invitation{Talkgroup: 819, MediaHost: stranger})
 	call.Next(rfss.HeartbeatQuery) // at the peer's own host, whatever its SDP says
-	eventually(t, "the call has its RTP port", func() bool { ports = g.udpPorts(); return len(ports) == 3 })
+	testenv.Eventually(t, "the call has its RTP port", func() bool { ports = g.udpPorts(); return len(ports) == 3 })
 	for _, port := range slices.DeleteFunc(ports, func(port int) bool { return port == g.sipPort }) {
 		conn := dialFrom(t, "udp", stranger, port)
 		got(conn.Write(bareRequest(conn.LocalAddr(), "INVITE", ""))).orFail(t)
 	}
-	eventually(t, "both packets are counted", func() bool {
+	testenv.Eventually(t, "both packets are counted", func() bool {
 		return g.metric(`crosspatch_channel_faults_total{channel="trunked",kind="`+string(lmr.ForeignPacket)+`"}`) == 2
 	})
 	if requests := peer.Requests(); len(requests) != 0 {
@@ -154,10 +156,10 @@ func expectCityToSpeakForItself(t *testing.T, host string) {
 func TestSDPCannotAimMediaOutsideThePeersNetworks(t *testing.T) {
 	t.Parallel()
 	s := startTwoRoles(t, server.Options{Media: netip.MustParseAddr(stranger)})
-	call := station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(1))}
+	call := station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(1))}
 	expectRefusal(t, errorOf(s.rescue.phone().Call(soon(t))), 488)
 	must(t, s.fire.radios.Talk(soon(t), call))
-	eventually(t, "the answer is refused too", func() bool { return s.refusals("county", "media-address") >= 2 })
+	testenv.Eventually(t, "the answer is refused too", func() bool { return s.refusals("county", "media-address") >= 2 })
 	if sent := s.metric(`crosspatch_voice_frames_total{event="out"}`); sent != 0 {
 		t.Errorf("%v frames were sent", sent)
 	}

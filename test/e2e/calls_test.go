@@ -9,6 +9,7 @@ import (
 	"crosspatch/internal/sim/station"
 	"crosspatch/iwf"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 // withKeys adds keys to the one group of a groups section.
@@ -29,14 +30,14 @@ func TestAPeersChatGroupIsJoinedAtOnce(t *testing.T) {
 	t.Parallel()
 	_, peer, radios := stationSite(t, withKeys(peerGroup("hilltop: 819"), "type: chat"))
 	awaitRequest(t, peer, "a chat INVITE", func(r mcptt.Request) bool { return r.Info.SessionType == mcptt.Chat })
-	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Talkgroup: 819, Frames: toIMBE(t, syllables(2))}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(2))}))
 	expectSyllables(t, awaitTurn(t, peer, radio201).PCM, 2)
 }
 
 func TestOurCallEndsAfterItsHangTime(t *testing.T) {
 	t.Parallel()
 	g, peer, radios := stationSite(t, withKeys(peerGroup("hilltop: 819"), "hang_time: 1s"))
-	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Talkgroup: 819, Frames: toIMBE(t, syllables(1))}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(1))}))
 	awaitTurn(t, peer, radio201)
 	must(t, peer.Phone(medic1, fireID).WaitCall(soon(t), false))
 	if ended := g.metric(`crosspatch_calls_total{fault="none",outcome="completed"}`); ended != 1 {
@@ -51,7 +52,7 @@ func TestARadiosPriorityMakesAnImminentPerilCall(t *testing.T) {
 	g.start(county(peer.Address().String()) + strings.Replace(hilltop(radios), "nac:", "imminent_peril_priority: 4, nac:", 1) +
 		peerGroup("hilltop: 819") + "radios: {rights: [emergency, alert, imminent-peril, cancel-own]}\n")
 	g.awaitChannel("hilltop", true)
-	call := station.Call{Unit: 201, Talkgroup: 819, Frames: toIMBE(t, syllables(1))}
+	call := station.Call{Unit: 201, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(1))}
 	must(t, radios.Talk(soon(t), call))
 	awaitRequest(t, peer, "a peril call", func(r mcptt.Request) bool {
 		return r.Info.ImminentPeril == mcptt.True && r.Priority == mcptt.PerilPriority
@@ -69,7 +70,7 @@ func TestALateAffiliateLearnsOfAnEmergencyThatTNG2ThenEnds(t *testing.T) {
 	if response, _ := peer.Phone(medic1, rescueID).Call(soon(t)); response.Status != 403 || response.Warning != 120 {
 		t.Errorf("an unaffiliated caller got %d, warning %d", response.Status, response.Warning)
 	}
-	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(1)), Emergency: true}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(1)), Emergency: true}))
 	view := g.awaitGroup("rescue", "the call is over", func(v iwf.GroupView) bool { return v.Call == "" })
 	if !view.Emergency || view.Alerts[0].Delivered {
 		t.Errorf("with nobody affiliated the group is %+v", view)
@@ -94,7 +95,7 @@ func TestOnlyItsCallerTalksInABroadcast(t *testing.T) {
 		t.Error("a listener got the floor")
 	}
 	must(t, phone.Speak(soon(t), syllables(1)))
-	expectSyllables(t, fromAir(t, awaitTransmission(t, radios, 1).Frames), 1)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, radios, 1).Frames), 1)
 }
 
 func TestTwoGroupsOnOneChannelTakeTurnsEmergencyFirst(t *testing.T) {
@@ -109,14 +110,14 @@ func TestTwoGroupsOnOneChannelTakeTurnsEmergencyFirst(t *testing.T) {
 	onAir(1)
 	must(t, peer.Phone(medic2, rescueID).Speak(ctx, syllables(2)))
 	must(t, <-spoke)
-	expectSyllables(t, fromAir(t, awaitTransmission(t, radios, 1).Frames), 5)
-	expectSyllables(t, fromAir(t, awaitTransmission(t, radios, 2).Frames), 2)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, radios, 1).Frames), 5)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, radios, 2).Frames), 2)
 
 	go func() { spoke <- peer.Phone(medic1, fireID).Speak(ctx, syllables(80)) }()
 	onAir(3)
 	got(peer.Phone(medic2, rescueID).Declare(ctx, nil)).orFail(t)
 	must(t, peer.Phone(medic2, rescueID).Speak(ctx, syllables(2)))
-	expectSyllables(t, fromAir(t, awaitTransmission(t, radios, 4).Frames), 2)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, radios, 4).Frames), 2)
 	var order []int
 	for _, sent := range radios.State().Transmissions[:4] {
 		order = append(order, int(sent.Talkgroup))

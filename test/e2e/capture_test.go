@@ -50,7 +50,7 @@ func TestDvmhostCaptureReachesSIPp(t *testing.T) {
 		t.Errorf("SIPp: %s", failures)
 	}
 
-	eventually(t, "all three turns are released", func() bool {
+	testenv.Eventually(t, "all three turns are released", func() bool {
 		_, floor := end.packets()
 		return len(slices.DeleteFunc(floor, func(packet []byte) bool { return packet[0] != 0x84 })) >= 3
 	})

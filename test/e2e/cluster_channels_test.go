@@ -12,8 +12,10 @@ import (
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/quantar"
 	"crosspatch/internal/sim/rfss"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
+	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -25,7 +27,7 @@ func (f *fleet) patchFire(channel, keys string) {
 
 func (n *node) awaitFire(channel, what string, wanted func(iwf.GroupView) bool) {
 	n.t.Helper()
-	eventually(n.t, n.name+" has "+channel+" up and "+what, func() bool {
+	testenv.Eventually(n.t, n.name+" has "+channel+" up and "+what, func() bool {
 		view, serves := n.serves("fire")
 		return serves && wanted(view) && n.hasUp(channel)
 	})
@@ -48,7 +50,7 @@ func TestClusterMovesAnISSIChannel(t *testing.T) {
 			if homes == "" {
 				system.Register(819, time.Hour)
 			}
-			speech := toIMBE(t, syllables(2))
+			speech := media.EncodeIMBE(syllables(2))
 			system.Connect(rfss.Invitation{Talkgroup: 819}).
 				Talk(rfss.Spurt{Unit: 197, Frames: speech, Emergency: true}, voice.FrameTime)
 			awaitTurn(t, f.peer, radio197)
@@ -66,7 +68,7 @@ func TestClusterMovesAnISSIChannel(t *testing.T) {
 			if sent.Unit != 9001 || !sent.Emergency {
 				t.Errorf("the phone went out as unit %d, emergency %v", sent.Unit, sent.Emergency)
 			}
-			expectSyllables(t, fromAir(t, asFrames(sent.Frames)), 3)
+			expectSyllables(t, media.DecodeFrames(asFrames(sent.Frames)), 3)
 			call.Talk(rfss.Spurt{Unit: 201, Frames: speech}, voice.FrameTime)
 			expectSyllables(t, awaitTurn(t, f.peer, radio201).PCM, 2)
 		})
@@ -107,7 +109,7 @@ func TestClusterKeepsASerialChannelOnItsNodes(t *testing.T) {
 		alarm(unit)
 		f.awaitDelivery(idOfUnit(unit))
 		open = append(open, idOfUnit(unit))
-		eventually(t, "the stand-in has the alert too", func() bool {
+		testenv.Eventually(t, "the stand-in has the alert too", func() bool {
 			view, _ := a.serves("fire")
 			return alerting(open...)(view)
 		})

@@ -78,7 +78,7 @@ func (e *etcdMember) signal(signal syscall.Signal) { must(e.t, e.command.Process
 func (e *etcdMember) pause() { pause(e.t, e.command.Process) }
 
 func (e *etcdMember) awaitHealthy() {
-	eventually(e.t, "etcd is healthy", func() bool {
+	testenv.Eventually(e.t, "etcd is healthy", func() bool {
 		var answer struct{ Health string }
 		return getJSON(e.client+"/health", &answer) && answer.Health == "true"
 	})

@@ -16,6 +16,8 @@ import (
 
 	"crosspatch/internal/cluster"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
+	"crosspatch/media"
 )
 
 // The stall outlasts every lease, so that on waking etcd knows of no node.
@@ -29,18 +31,18 @@ func TestClusterCarriesVoiceThroughAStalledEtcdAndMovesNothing(t *testing.T) {
 	before, p := moves(), f.patches[0]
 
 	f.etcd[0].pause()
-	call := station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(5)), Emergency: true}
+	call := station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(5)), Emergency: true}
 	must(t, p.station.Talk(soon(t), call))
 	expectSyllables(t, awaitTurn(t, f.peer, radio197).PCM, 5)
 	f.speak(medic1, p.id, 5)
-	expectSyllables(t, fromAir(t, awaitTransmission(t, p.station, 1).Frames), 5)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, p.station, 1).Frames), 5)
 	for _, n := range f.nodes {
 		n.awaitCluster("etcd is missed", cutOffFromEtcd)
 	}
 
 	f.etcd[0].signal(syscall.SIGCONT)
 	f.speak(medic1, p.id, 5)
-	expectSyllables(t, fromAir(t, awaitTransmission(t, p.station, 2).Frames), 5)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, p.station, 2).Frames), 5)
 	f.awaitCalm()
 	if moves() != before || f.awaitOwner(shares[0], "any state", anyState) != b {
 		t.Error("a unit changed hands")
@@ -72,7 +74,7 @@ func TestClusterMakesGoodAnEtcdFromABackup(t *testing.T) {
 		must(t, os.Rename(backup, member))
 	})
 	f.alarm(p, 201, false)
-	eventually(t, "etcd has the first alert again", func() bool {
+	testenv.Eventually(t, "etcd has the first alert again", func() bool {
 		return etcd.contents()["crosspatch/1/live/records/group/"+p.id+" own-alert "+radio197] != ""
 	})
 	f.awaitCalm()

@@ -12,9 +12,11 @@ import (
 	"time"
 
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 var (
@@ -130,7 +132,7 @@ func (o *ordeal) etcdFault(kind string, victim func() *etcdMember) fault {
 }
 
 func (o *ordeal) etcdLeader() (leader *etcdMember) {
-	eventually(o.t, "etcd has a leader", func() bool {
+	testenv.Eventually(o.t, "etcd has a leader", func() bool {
 		for _, e := range o.etcd {
 			log := e.log.String()
 			if strings.LastIndex(log, "became leader") > strings.LastIndex(log, "became follower") {
@@ -177,7 +179,7 @@ func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 		return alerting(open...)(v) && slices.Equal(v.InEmergency, []string{idOfUnit(caller)})
 	}
 	o.awaitOwner(p, "the emergency and all alerts", whole)
-	eventually(t, "the call is set up again", func() bool { return o.legsOpened(p) > legs })
+	testenv.Eventually(t, "the call is set up again", func() bool { return o.legsOpened(p) > legs })
 	o.times["gateway: "+kind] = append(o.times["gateway: "+kind], time.Since(began))
 	o.beDeafTo(idOfUnit(undelivered), false)
 	o.alarm(p, later, false)
@@ -208,7 +210,7 @@ func (o *ordeal) loseGateway(kind string, victim *node, inflict fault) {
 // declare makes a radio's emergency call, and returns once the server has it.
 func (f *fleet) declare(p *patch, unit lmr.Unit) {
 	f.t.Helper()
-	speech := toIMBE(f.t, syllables(1))
+	speech := media.EncodeIMBE(syllables(1))
 	f.persist("an emergency call", func(ctx context.Context) error {
 		call := station.Call{Unit: unit, Talkgroup: 819, Frames: speech, Emergency: true}
 		if err := p.station.Talk(ctx, call); err != nil {
@@ -307,7 +309,7 @@ func TestClusterMergesBothSidesOfAPartition(t *testing.T) {
 	o.network.separate(cutOff.machine, o.etcd[0].machine, o.etcd[1].machine, o.etcd[2].machine)
 	o.beDeafTo(radio201, true)
 	o.alarm(p, 201, false)
-	eventually(t, "the node gives way", func() bool { _, serves := cutOff.serves(p.name); return !serves })
+	testenv.Eventually(t, "the node gives way", func() bool { _, serves := cutOff.serves(p.name); return !serves })
 	o.awaitOwner(p, "the alert that etcd never got from that node", alerting(medic1, radio201))
 	o.beDeafTo(radio201, false)
 	o.awaitDelivery(radio201)

@@ -15,6 +15,7 @@ import (
 
 	"crosspatch/internal/cluster"
 	"crosspatch/internal/sipua"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 )
@@ -50,7 +51,7 @@ func TestClusterOpensEtcdOfFormat1(t *testing.T) {
 		got(client.Put(soon(t), key, value, options...)).orFail(t)
 	}
 	var formerPeer net.PacketConn
-	eventually(t, "the address of the saved dialog is free", func() bool {
+	testenv.Eventually(t, "the address of the saved dialog is free", func() bool {
 		formerPeer, _ = net.ListenPacket("udp", machine{ip: dialog.Peer.Host}.at(int(dialog.Peer.Port)))
 		return formerPeer != nil
 	})

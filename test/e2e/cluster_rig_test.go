@@ -21,6 +21,7 @@ import (
 	"crosspatch/internal/gateway"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -74,7 +75,7 @@ func (n *node) pause() { pause(n.t, n.command.Process) }
 func pause(t *testing.T, child *os.Process) {
 	t.Helper()
 	must(t, child.Signal(syscall.SIGSTOP))
-	eventually(t, "the process has stopped", func() bool {
+	testenv.Eventually(t, "the process has stopped", func() bool {
 		var info unix.Siginfo
 		return unix.Waitid(unix.P_PID, child.Pid, &info, unix.WSTOPPED|unix.WNOHANG, nil) == nil && info.Signo != 0
 	})
@@ -87,7 +88,7 @@ func (n *node) address() mcptt.Address {
 func (n *node) awaitCluster(what string, wanted func(*cluster.View) bool) {
 	n.t.Helper()
 	var status gateway.Status
-	if !holdsSoon(func() (ok bool) { status, ok = n.status(); return ok && wanted(status.Cluster) }) {
+	if !testenv.HoldsSoon(func() (ok bool) { status, ok = n.status(); return ok && wanted(status.Cluster) }) {
 		n.t.Fatalf("gave up waiting until, on %s, %s; it has %+v", n.name, what, status.Cluster)
 	}
 }
@@ -188,7 +189,7 @@ func (f *fleet) beDeafTo(user string, deaf bool) {
 
 func (f *fleet) awaitDelivery(user string) {
 	f.t.Helper()
-	eventually(f.t, "the server has the alert of "+user, func() bool {
+	testenv.Eventually(f.t, "the server has the alert of "+user, func() bool {
 		f.mutex.Lock()
 		defer f.mutex.Unlock()
 		return f.alerted[user]
@@ -263,7 +264,7 @@ func (f *fleet) awaitShare(n *node) (share *patch) {
 // the load.
 func (f *fleet) pinShare(n *node, unit lmr.Unit) (share *patch) {
 	f.t.Helper()
-	eventually(f.t, "a unit stays on "+n.name, func() bool {
+	testenv.Eventually(f.t, "a unit stays on "+n.name, func() bool {
 		share = f.awaitShare(n)
 		f.awaitOwner(share, "nothing open", alerting())
 		f.alarm(share, unit, false)
@@ -280,7 +281,7 @@ func (f *fleet) pinShare(n *node, unit lmr.Unit) (share *patch) {
 func (f *fleet) awaitOwner(p *patch, what string, wanted func(iwf.GroupView) bool) (owner *node) {
 	f.t.Helper()
 	var views map[string]iwf.GroupView
-	if !holdsSoon(func() bool {
+	if !testenv.HoldsSoon(func() bool {
 		views = map[string]iwf.GroupView{}
 		for _, n := range f.nodes {
 			if view, ok := n.serves(p.name); ok {
@@ -304,7 +305,7 @@ func (f *fleet) persist(what string, try func(context.Context) error) {
 	f.t.Helper()
 	ctx := soon(f.t)
 	var err error
-	if !holdsSoon(func() bool { err = try(ctx); return err == nil }) {
+	if !testenv.HoldsSoon(func() bool { err = try(ctx); return err == nil }) {
 		f.t.Fatalf("%s never worked: %v", what, err)
 	}
 }

@@ -10,8 +10,10 @@ import (
 	"crosspatch/internal/cluster"
 	"crosspatch/internal/sim/cable"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 // loopbackFleet is two nodes and one etcd member, with none of the nodes launched yet.
@@ -54,7 +56,7 @@ func TestClusterServesARequestAtAnyNodeAndHandsOverBetweenSpurts(t *testing.T) {
 	got(p.station.Wait(soon(t), func(s station.State) bool { return len(s.Last().Frames) > 5 })).orFail(t)
 	owner.signal(syscall.SIGTERM)
 	must(t, <-spoken)
-	expectSyllables(t, fromAir(t, awaitTransmission(t, p.station, 1).Frames), 8)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, p.station, 1).Frames), 8)
 	owner.stopped()
 	f.awaitOwner(p, "the emergency and its call", func(v iwf.GroupView) bool {
 		return slices.Equal(v.InEmergency, []string{medic1}) && alerting(medic1)(v) && v.Participants > 0
@@ -67,7 +69,7 @@ func TestClusterFindsTheNodeThatHeardARadio(t *testing.T) {
 	f.launch(a, b)
 	p := f.awaitShare(b)
 	f.awaitOwner(p, "any state", anyState)
-	must(t, p.station.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(1))}))
+	must(t, p.station.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(1))}))
 	awaitTurn(t, f.peer, radio197)
 	must(t, f.peer.PrivatePhone(medic1, radio197).Speak(soon(t), syllables(2)))
 	if sent := awaitTransmission(t, p.station, 1); sent.Target != 197 {
@@ -90,7 +92,7 @@ func TestClusterJoinsTwoUnitsOnAReloadAndKeepsTheirAlerts(t *testing.T) {
 			t.Fatalf("node %s refused the configuration", n.name)
 		}
 	}
-	eventually(t, "one node has both channels", func() bool {
+	testenv.Eventually(t, "one node has both channels", func() bool {
 		return f.awaitOwner(f.patches[0], "its alert", alerting(radio197)) ==
 			f.awaitOwner(f.patches[1], "its alert", alerting(radio197))
 	})

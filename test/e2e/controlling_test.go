@@ -10,6 +10,7 @@ import (
 	"crosspatch/internal/sim/station"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
+	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -99,14 +100,14 @@ func TestTwoGatewaysCarryACallAndAnEmergency(t *testing.T) {
 				"users:\n  sip:301@west.example: {unit: 7301}\n")
 			east.awaitChannel("hilltop", true)
 			west.awaitChannel("hilltop", true)
-			speech := toIMBE(t, syllables(3))
+			speech := media.EncodeIMBE(syllables(3))
 			expectOnAir := func(radios *station.Station, number int, unit lmr.Unit, emergency bool) {
 				t.Helper()
 				sent := awaitTransmission(t, radios, number)
 				if sent.Unit != unit || sent.Emergency != emergency {
 					t.Errorf("transmission %d: unit %d, emergency %v; want %d, %v", number, sent.Unit, sent.Emergency, unit, emergency)
 				}
-				expectSyllables(t, fromAir(t, sent.Frames), 3)
+				expectSyllables(t, media.DecodeFrames(sent.Frames), 3)
 			}
 
 			must(t, eastRadios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: speech}))
@@ -144,7 +145,7 @@ func TestPatchedChannelsPassIMBEUntouchedInBothRoles(t *testing.T) {
 				groups("hilltop: 819, valley: 44"))
 			g.awaitChannel("hilltop", true)
 			g.awaitChannel("valley", true)
-			speech := toIMBE(t, syllables(4))
+			speech := media.EncodeIMBE(syllables(4))
 			must(t, near.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: speech, Emergency: true}))
 			sent := awaitTransmission(t, far, 1)
 			if sent.Unit != 197 || sent.Talkgroup != 44 || !sent.Emergency || !carriesUntouched(sent.Frames, speech) {
@@ -178,7 +179,7 @@ func TestARadioInEmergencyTakesTheFloorFromAPhone(t *testing.T) {
 	go func() { spoke <- peer.Phone(medic1, rescueID).Speak(ctx, syllables(80)) }()
 	got(radios.Wait(ctx, func(s station.State) bool { return s.Last().Unit == 9001 })).orFail(t)
 
-	must(t, radios.Talk(ctx, station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(4)), Emergency: true}))
+	must(t, radios.Talk(ctx, station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(4)), Emergency: true}))
 	if <-spoke == nil {
 		t.Error("the phone kept the floor")
 	}

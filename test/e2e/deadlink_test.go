@@ -7,16 +7,18 @@ import (
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 const quickProbes = "mcptt:\n  probe_interval: 1s"
 
 func (g *process) awaitPeer(name string, up bool) {
 	g.t.Helper()
-	eventually(g.t, "the peer's state shows", func() bool {
+	testenv.Eventually(g.t, "the peer's state shows", func() bool {
 		return g.metric(`crosspatch_peer_up{peer="`+name+`"}`) == 1 == up
 	})
 }
@@ -62,7 +64,7 @@ func TestAlertsWaitForADeadPeerAndRadiosStayPatched(t *testing.T) {
 	s.fire.peer.Crash()
 	s.awaitPeer("county", false)
 
-	frames := toIMBE(t, syllables(3))
+	frames := media.EncodeIMBE(syllables(3))
 	for n, r := range s.both() {
 		far := s.both()[1-n].radios
 		talk := func(call station.Call) air.Transmission {
@@ -71,7 +73,7 @@ func TestAlertsWaitForADeadPeerAndRadiosStayPatched(t *testing.T) {
 			must(t, r.radios.Talk(soon(t), call))
 			return awaitTransmission(t, far, before+1)
 		}
-		expectSyllables(t, fromAir(t, talk(station.Call{Unit: r.unit + 1}).Frames), 3)
+		expectSyllables(t, media.DecodeFrames(talk(station.Call{Unit: r.unit + 1}).Frames), 3)
 		must(t, r.alarm(soon(t), r.unit))
 		for _, latitude := range []float64{50, 51} {
 			sent := talk(station.Call{Unit: r.unit, Position: lmr.Position{Latitude: latitude, Longitude: 1}})
@@ -117,13 +119,13 @@ func TestACallThatThePeerForgotIsSetUpAgain(t *testing.T) {
 				t.Parallel()
 				s := startTwoRoles(t, server.Options{}, "mcptt:", quickProbes)
 				r := s.both()[n]
-				got(r.radioTalks(soon(t), station.Call{Unit: 197, Frames: toIMBE(t, syllables(1))})).orFail(t)
+				got(r.radioTalks(soon(t), station.Call{Unit: 197, Frames: media.EncodeIMBE(syllables(1))})).orFail(t)
 				r.peer.Crash()
 				peer := s.revivePeer()
 				if !emergency { // an emergency's re-INVITE meets the 481 at once; otherwise a probe must
 					must(t, r.await("the leg is dropped", func(v iwf.GroupView) bool { return v.Participants == 0 }))
 				}
-				call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(4)), Emergency: emergency}
+				call := station.Call{Unit: 197, Frames: media.EncodeIMBE(syllables(4)), Emergency: emergency}
 				expectSyllables(t, got(r.radioTalks(soon(t), call)).orFail(t).PCM, 4)
 				if emergency {
 					awaitAlertOf(t, peer, 197)

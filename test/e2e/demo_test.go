@@ -103,7 +103,7 @@ func TestDashboardQueriesAnswerOnARealPrometheus(t *testing.T) {
 	for _, panel := range dashboard.Panels {
 		for _, target := range panel.Targets {
 			query := strings.NewReplacer("$instance", ".+", "$__rate_interval", "1m").Replace(target.Expr)
-			eventually(t, "there is an answer to "+query, func() bool {
+			testenv.Eventually(t, "there is an answer to "+query, func() bool {
 				var answer struct{ Data struct{ Result []any } }
 				body := fetch("http://" + prometheus + "/api/v1/query?query=" + url.QueryEscape(query))
 				return json.Unmarshal(body, &answer) == nil && len(answer.Data.Result) > 0

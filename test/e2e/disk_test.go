@@ -16,7 +16,9 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"crosspatch/internal/sim/server"
+	"crosspatch/internal/testenv"
 	"crosspatch/lmr"
+	"crosspatch/media"
 )
 
 func (g *process) stateFile() string { return filepath.Join(g.dir, "state", "state.db") }
@@ -59,13 +61,13 @@ func TestAFullDiskStopsNoEmergency(t *testing.T) {
 	}
 	must(t, s.fire.alarm(soon(t), 197))
 	must(t, s.fire.awaitAlert(197))
-	must(t, s.rescue.workout(soon(t), 201, syllables(2), toIMBE(t, syllables(2))))
+	must(t, s.rescue.workout(soon(t), 201, syllables(2), media.EncodeIMBE(syllables(2))))
 	if g.metric("crosspatch_store_healthy") != 0 {
 		t.Error("the full disk raises no alarm")
 	}
 
 	must(t, os.Remove(inside+"ballast"))
-	eventually(t, "the disk has caught up", func() bool { return g.metric("crosspatch_store_healthy") == 1 })
+	testenv.Eventually(t, "the disk has caught up", func() bool { return g.metric("crosspatch_store_healthy") == 1 })
 	g.signal(syscall.SIGSTOP)
 	state := got(os.ReadFile(inside + "state.db")).orFail(t)
 	g.kill()
@@ -98,7 +100,7 @@ func TestADamagedStateIsSetAsideAndSalvaged(t *testing.T) {
 		t.Error("the damage raises no alarm")
 	}
 	must(t, os.Remove(aside[0]))
-	eventually(t, "the alarm clears", func() bool { return s.metric("crosspatch_store_healthy") == 1 })
+	testenv.Eventually(t, "the alarm clears", func() bool { return s.metric("crosspatch_store_healthy") == 1 })
 }
 
 func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {

@@ -19,9 +19,11 @@ import (
 	"crosspatch/internal/sim/quantar"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/terminal"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -37,7 +39,7 @@ func TestV24CarriesAPositionAndAPrivateCall(t *testing.T) {
 	t.Parallel()
 	g, q := newGateway(t), quantar.New(t, quantar.Board)
 	peer := cableSite(t, g, "driver: v24, port: "+q.Path)
-	speech := toIMBE(t, syllables(3))
+	speech := media.EncodeIMBE(syllables(3))
 	must(t, q.Talk(soon(t), air.Call{Unit: 201, Target: 9001, Frames: speech}))
 	expectSyllables(t, awaitTurn(t, peer, radio201).PCM, 3)
 	must(t, peer.PrivatePhone(medic1, radio201).Speak(soon(t), syllables(1)))
@@ -158,7 +160,7 @@ func TestVOXOnASoundCardThatDies(t *testing.T) {
 
 	pid := got(os.ReadFile(filepath.Join(dir, "arecord.pid"))).orFail(t)
 	must(t, syscall.Kill(got(strconv.Atoi(strings.TrimSpace(string(pid)))).orFail(t), syscall.SIGKILL))
-	eventually(t, "the programs are restarted", func() bool {
+	testenv.Eventually(t, "the programs are restarted", func() bool {
 		return g.metric(`crosspatch_channel_faults_total{channel="cable",kind="audio_restart"}`) >= 1
 	})
 	g.awaitChannel("cable", true)
@@ -168,7 +170,7 @@ func TestVOXOnASoundCardThatDies(t *testing.T) {
 	expectSyllables(t, awaitTurn(t, peer, radio197).PCM, 3)
 
 	must(t, peer.Phone(medic1, rescueID).Speak(soon(t), syllables(2)))
-	eventually(t, "the transmission ends", func() bool { return g.metric(`crosspatch_transmit_seconds_total{channel="cable"}`) > 0 })
+	testenv.Eventually(t, "the transmission ends", func() bool { return g.metric(`crosspatch_transmit_seconds_total{channel="cable"}`) > 0 })
 	played := got(os.ReadFile(filepath.Join(dir, "out"))).orFail(t)
 	pcm := make([]int16, len(played)/2)
 	got(bytewise.Decode(played, bytewise.LittleEndian, pcm)).orFail(t)

@@ -16,6 +16,8 @@ import (
 
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/store"
+	"crosspatch/internal/testenv"
+	"crosspatch/media"
 )
 
 // keeperScript mounts an image and runs fsfreeze on it when told to. Its input ends when the test does, even if that
@@ -91,7 +93,7 @@ func (d *ownDisk) fail() {
 
 func (g *process) awaitStoreHealth(healthy bool) {
 	g.t.Helper()
-	eventually(g.t, fmt.Sprint("the store has healthy=", healthy), func() bool {
+	testenv.Eventually(g.t, fmt.Sprint("the store has healthy=", healthy), func() bool {
 		return g.metric("crosspatch_store_healthy") == 1 == healthy
 	})
 }
@@ -118,14 +120,14 @@ func TestAHungDiskStopsNoEmergency(t *testing.T) {
 			must(t, s.fire.alarm(soon(t), 197))
 			must(t, s.fire.awaitAlert(196))
 			must(t, s.fire.awaitAlert(197))
-			must(t, s.rescue.workout(soon(t), 201, syllables(2), toIMBE(t, syllables(2))))
+			must(t, s.rescue.workout(soon(t), 201, syllables(2), media.EncodeIMBE(syllables(2))))
 			s.awaitStoreHealth(false)
 			s.get("/readyz")
 
 			disk.fsfreeze("-u")
 			s.awaitStoreHealth(true)
 			must(t, s.fire.alarm(soon(t), 198)) // its acknowledgement follows all earlier writes
-			eventually(t, "the journal has caught up", func() bool {
+			testenv.Eventually(t, "the journal has caught up", func() bool {
 				return strings.Contains(string(got(os.ReadFile(disk.path+"/journal.db")).orFail(t)), radioUser(198))
 			})
 			s.kill()
@@ -151,6 +153,6 @@ func TestAFailedDiskStopsNoEmergency(t *testing.T) {
 	s.awaitStoreHealth(false)
 	s.kill()
 	s.relaunch()
-	must(t, s.rescue.workout(soon(t), 201, syllables(2), toIMBE(t, syllables(2))))
+	must(t, s.rescue.workout(soon(t), 201, syllables(2), media.EncodeIMBE(syllables(2))))
 	s.awaitStoreHealth(false)
 }

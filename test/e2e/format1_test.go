@@ -21,6 +21,7 @@ import (
 	"crosspatch/internal/sim/station"
 	"crosspatch/internal/sipua"
 	"crosspatch/internal/store"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -145,7 +146,7 @@ func expectWholeState(t *testing.T, state []byte) {
 			}
 		},
 	}
-	eventually(t, "the address of the saved dialogs is free", func() bool {
+	testenv.Eventually(t, "the address of the saved dialogs is free", func() bool {
 		trial, err := server.New(options)
 		if err == nil {
 			trial.Close()
@@ -186,7 +187,7 @@ func expectWholeState(t *testing.T, state []byte) {
 		return v.Emergency == time.Now().Before(deadline)
 	})
 	must(t, s.rescue.awaitAlert(201)) // it was owed to a member whose affiliation was stored
-	eventually(t, "the old calls are ended", func() bool { return byes.Load() >= 4 })
+	testenv.Eventually(t, "the old calls are ended", func() bool { return byes.Load() >= 4 })
 	if s.metric("crosspatch_store_healthy") != 1 {
 		t.Error("the store reports a fault")
 	}

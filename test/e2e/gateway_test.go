@@ -166,7 +166,7 @@ func (g *process) launch() {
 		_ = command.Wait()
 		close(exited)
 	}()
-	eventually(g.t, "the gateway is ready", func() bool {
+	testenv.Eventually(g.t, "the gateway is ready", func() bool {
 		select {
 		case <-exited:
 			g.command = nil
@@ -237,7 +237,7 @@ func (g *process) group(name string) iwf.GroupView {
 func (g *process) awaitGroup(name, what string, wanted func(iwf.GroupView) bool) iwf.GroupView {
 	g.t.Helper()
 	var view iwf.GroupView
-	if !holdsSoon(func() bool { view = g.group(name); return wanted(view) }) {
+	if !testenv.HoldsSoon(func() bool { view = g.group(name); return wanted(view) }) {
 		g.t.Fatalf("gave up waiting until %s; the group is %+v", what, view)
 	}
 	return view
@@ -260,17 +260,15 @@ func (g *process) metric(series string) float64 {
 
 func (g *process) awaitChannel(name string, up bool) {
 	g.t.Helper()
-	eventually(g.t, fmt.Sprintf("channel %s has up=%v", name, up), func() bool {
+	testenv.Eventually(g.t, fmt.Sprintf("channel %s has up=%v", name, up), func() bool {
 		return g.metric(`crosspatch_channel_up{channel="`+name+`"}`) == 1 == up
 	})
 }
 
 func (g *process) awaitLog(text string) {
 	g.t.Helper()
-	eventually(g.t, "the log says "+text, func() bool { return strings.Contains(g.log.String(), text) })
+	testenv.Eventually(g.t, "the log says "+text, func() bool { return strings.Contains(g.log.String(), text) })
 }
-
-var eventually, holdsSoon = testenv.Eventually, testenv.HoldsSoon
 
 // soon returns a context for one wait.
 func soon(t testing.TB) context.Context {

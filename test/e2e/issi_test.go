@@ -11,10 +11,12 @@ import (
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/rfss"
 	"crosspatch/internal/sim/server"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/lmr/p25"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -50,7 +52,7 @@ func TestLabCapturesReachMCPTTWhole(t *testing.T) {
 				peerGroup(fmt.Sprint("trunked: ", capture.Talkgroup))+"media: {ports: PORTS, catch_up: false}\n")
 			spurts := system.Replay(capture, rfss.Pace{MaxPause: time.Second})
 			var turns []server.Turn
-			eventually(t, "every turn is heard", func() bool {
+			testenv.Eventually(t, "every turn is heard", func() bool {
 				turns = peer.Turns()
 				return len(turns) >= len(spurts) && turns[len(turns)-1].Done
 			})
@@ -82,7 +84,7 @@ func TestISSIFloorIsMappedEndToEnd(t *testing.T) {
 		t.Errorf("the phone talks as unit %d", packet.Unit)
 	}
 
-	speech := toIMBE(t, syllables(3))
+	speech := media.EncodeIMBE(syllables(3))
 	if call.Talk(rfss.Spurt{Unit: 201, Frames: speech}, voice.FrameTime) {
 		t.Error("a radio got the floor while a phone had it")
 	}
@@ -122,7 +124,7 @@ func TestISSIFloorIsMappedEndToEnd(t *testing.T) {
 	if sent.Unit != 9000 || !sent.Emergency {
 		t.Errorf("the dispatcher went out as unit %d, emergency %v", sent.Unit, sent.Emergency)
 	}
-	expectSyllables(t, fromAir(t, asFrames(sent.Frames)), 3)
+	expectSyllables(t, media.DecodeFrames(asFrames(sent.Frames)), 3)
 }
 
 func TestISSIAsServingRFSS(t *testing.T) {
@@ -137,11 +139,11 @@ func TestISSIAsServingRFSS(t *testing.T) {
 	if sent.Unit != 9001 {
 		t.Errorf("the phone talks as unit %d", sent.Unit)
 	}
-	expectSyllables(t, fromAir(t, asFrames(sent.Frames)), 3)
+	expectSyllables(t, media.DecodeFrames(asFrames(sent.Frames)), 3)
 
 	// The home upgrades the call by Priority alone, as NIST's tool does.
 	call.SetPriority(true)
-	call.Talk(rfss.Spurt{Unit: 197, Frames: toIMBE(t, syllables(2))}, voice.FrameTime)
+	call.Talk(rfss.Spurt{Unit: 197, Frames: media.EncodeIMBE(syllables(2))}, voice.FrameTime)
 	awaitRequest(t, peer, "the emergency", func(r mcptt.Request) bool {
 		return r.Info.Emergency == mcptt.True && r.Info.CallingUser == radio197
 	})
@@ -174,7 +176,7 @@ func TestPrivateCallsOverISSI(t *testing.T) {
 	refusal.Store(0)
 	call := system.Connect(rfss.Invitation{Unit: 197, Target: 9001, Manual: true})
 	awaitRequest(t, peer, "a manual call", func(r mcptt.Request) bool { return r.Manual && slices.Contains(r.Targets, medic1) })
-	call.Talk(rfss.Spurt{Unit: 197, Frames: toIMBE(t, syllables(2))}, voice.FrameTime)
+	call.Talk(rfss.Spurt{Unit: 197, Frames: media.EncodeIMBE(syllables(2))}, voice.FrameTime)
 	expectSyllables(t, awaitTurn(t, peer, radio197).PCM, 2)
 	call.SetPriority(true)
 	awaitRequest(t, peer, "the upgrade", func(r mcptt.Request) bool { return r.InDialog && r.Info.Emergency == mcptt.True })
@@ -201,7 +203,7 @@ func TestPrivateCallsOverISSI(t *testing.T) {
 	if sent.Unit != 9002 || !sent.Emergency {
 		t.Errorf("the phone went out as unit %d, emergency %v", sent.Unit, sent.Emergency)
 	}
-	expectSyllables(t, fromAir(t, asFrames(sent.Frames)), 2)
+	expectSyllables(t, media.DecodeFrames(asFrames(sent.Frames)), 2)
 	phone.HangUp()
 	call.AwaitEnd()
 }
@@ -229,7 +231,7 @@ func TestSeveralRFSSsAndHundredsOfTalkgroupsOnOneChannel(t *testing.T) {
 	}
 
 	// One radio holds talkgroup 7 while another talks on 500.
-	speech := toIMBE(t, syllables(3))
+	speech := media.EncodeIMBE(syllables(3))
 	call := near.Connect(rfss.Invitation{Talkgroup: 500})
 	repeated := far.NextCall()
 	other := far.Connect(rfss.Invitation{Talkgroup: 7}).Key(201, false)
@@ -259,7 +261,7 @@ func TestAConsoleSystemWithThe2012CodecName(t *testing.T) {
 	call.Next(rfss.Grant)
 	speech := request
 	speech.Kind = rfss.Progress
-	must(t, air.Call{Frames: toIMBE(t, syllables(2))}.Play(soon(t), func(frame p25.Voice) error {
+	must(t, air.Call{Frames: media.EncodeIMBE(syllables(2))}.Play(soon(t), func(frame p25.Voice) error {
 		speech.Voice = []p25.Voice{frame}
 		call.Send(speech)
 		return nil

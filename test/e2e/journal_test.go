@@ -10,9 +10,11 @@ import (
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
 	"crosspatch/internal/store"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 // journal returns the entries whose kind begins with a text, newest first.
@@ -31,7 +33,7 @@ func TestTheJournalSaysWhoWhenWhereAndWhoCancelled(t *testing.T) {
 	must(t, console.WaitCall(soon(t), true))
 	got(console.Message(soon(t), mcptt.Content{Info: mcptt.Info{Emergency: mcptt.False}})).orFail(t)
 	got(console.CancelAlert(soon(t), medic1)).orFail(t)
-	call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(1)), Emergency: true}
+	call := station.Call{Unit: 197, Frames: media.EncodeIMBE(syllables(1)), Emergency: true}
 	got(s.fire.radioTalks(soon(t), call)).orFail(t)
 	must(t, s.fire.cancel(soon(t), 197))
 	must(t, s.fire.await("the radio's cancel is done", isCalm))
@@ -71,13 +73,13 @@ func TestTheJournalKeepsToItsLimits(t *testing.T) {
 		must(t, s.rescue.alarm(soon(t), 201+unit))
 	}
 	var raised []store.Entry
-	eventually(t, "only the newest entries are left", func() bool {
+	testenv.Eventually(t, "only the newest entries are left", func() bool {
 		raised = s.journal("alert-raised")
 		return len(s.journal("")) == limit && len(raised) > 0 && raised[0].Unit == 200+radios
 	})
 	s.stop()
 	s.run(s.yaml(s.fire.peer.Address().String(), "groups:", "journal: {retention: 1s}\ngroups:"))
-	eventually(t, "the old entries have expired", func() bool { return len(s.journal("alert-raised")) == 0 })
+	testenv.Eventually(t, "the old entries have expired", func() bool { return len(s.journal("alert-raised")) == 0 })
 	if open := len(s.rescue.view().Alerts); open != radios {
 		t.Errorf("%d alerts of %d outlived their entries", open, radios)
 	}
@@ -100,6 +102,6 @@ func TestAnEmergencysDeadlineSurvivesAKill(t *testing.T) {
 	if time.Since(began) < timeout || len(view.Alerts) != 1 {
 		t.Errorf("after %v the group is %+v", time.Since(began), view)
 	}
-	eventually(t, "the log names the timer", func() bool { return strings.Contains(s.log.String()[killed:], "TNG2") })
+	testenv.Eventually(t, "the log names the timer", func() bool { return strings.Contains(s.log.String()[killed:], "TNG2") })
 	awaitRequest(t, s.rescue.peer, "the end", func(r mcptt.Request) bool { return r.Info.Emergency == mcptt.False })
 }

@@ -31,7 +31,7 @@ func startKamailio(t *testing.T, definitions ...string) *logBuffer {
 			t.Logf("Kamailio's log:\n%s", log)
 		}
 	})
-	eventually(t, "Kamailio listens", func() bool { return strings.Contains(log.String(), "listening") })
+	testenv.Eventually(t, "Kamailio listens", func() bool { return strings.Contains(log.String(), "listening") })
 	return log
 }
 
@@ -78,7 +78,7 @@ func TestCallsAndEmergenciesThroughKamailio(t *testing.T) {
 				routed = append(routed, "challenged INVITE", "challenged MESSAGE", "challenged PUBLISH")
 			}
 			for _, line := range routed {
-				eventually(t, "Kamailio has "+line, func() bool { return strings.Contains(proxyLog.String(), line) })
+				testenv.Eventually(t, "Kamailio has "+line, func() bool { return strings.Contains(proxyLog.String(), line) })
 			}
 			if foreign := g.refusals("", "foreign"); foreign != 0 {
 				t.Errorf("%v messages went round the proxy", foreign)

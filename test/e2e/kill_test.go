@@ -14,6 +14,7 @@ import (
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -150,7 +151,7 @@ func (c *crowd) audit(t *testing.T, ledger *alertLedger) {
 		}
 	}
 	for unit, p := range c.radios {
-		if !holdsSoon(func() bool { return ledger.has(radioUser(unit)) == p.raised }) {
+		if !testenv.HoldsSoon(func() bool { return ledger.has(radioUser(unit)) == p.raised }) {
 			t.Fatalf("%s: the server never agreed that unit %d is %+v; the group is %+v", c.group, unit, p, c.view())
 		}
 		if !p.raised {

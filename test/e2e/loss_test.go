@@ -24,6 +24,7 @@ import (
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -144,14 +145,14 @@ func runUnderLoss(t *testing.T, site string) {
 // lossyWorkout demands every emergency, cancel and turn, and measures the speech.
 func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 	pcm := syllables(4)
-	frames, phone := toIMBE(t, pcm), r.phone()
+	frames, phone := media.EncodeIMBE(pcm), r.phone()
 	var slowest time.Duration
 	var framesUp, framesDown int
 	for round := range *lossyRounds {
 		unit := r.unit + lmr.Unit(round%100)
 		began := time.Now()
 		must(t, r.alarm(soon(t), unit))
-		eventually(t, "the alert arrives", func() bool { return ledger.has(radioUser(unit)) })
+		testenv.Eventually(t, "the alert arrives", func() bool { return ledger.has(radioUser(unit)) })
 		slowest = max(slowest, time.Since(began))
 
 		heard := got(r.radioTalks(soon(t), station.Call{Unit: unit, Frames: frames, Emergency: true})).orFail(t)
@@ -161,16 +162,16 @@ func lossyWorkout(t *testing.T, r *role, ledger *alertLedger) {
 		}))
 		must(t, r.cancel(soon(t), unit))
 		must(t, r.await("the radio's cancel is done", isCalm))
-		eventually(t, "the cancel arrives", func() bool { return !ledger.has(radioUser(unit)) })
+		testenv.Eventually(t, "the cancel arrives", func() bool { return !ledger.has(radioUser(unit)) })
 
 		// A phone's request may cross one that the gateway is still repeating, and its user then presses again.
-		eventually(t, "the phone declares", func() bool { return errorOf(phone.Declare(soon(t), &sydney)) == nil })
+		testenv.Eventually(t, "the phone declares", func() bool { return errorOf(phone.Declare(soon(t), &sydney)) == nil })
 		sent := got(r.phoneTalks(soon(t), pcm)).orFail(t)
-		if framesDown += loudFrames(fromAir(t, sent.Frames)); !sent.Emergency {
+		if framesDown += loudFrames(media.DecodeFrames(sent.Frames)); !sent.Emergency {
 			t.Errorf("round %d: the emergency flag was not on the air", round+1)
 		}
-		eventually(t, "the phone cancels", func() bool { return errorOf(phone.Cancel(soon(t))) == nil })
-		eventually(t, "it cancels its alert", func() bool { return errorOf(phone.CancelAlert(soon(t), "")) == nil })
+		testenv.Eventually(t, "the phone cancels", func() bool { return errorOf(phone.Cancel(soon(t))) == nil })
+		testenv.Eventually(t, "it cancels its alert", func() bool { return errorOf(phone.CancelAlert(soon(t), "")) == nil })
 		must(t, cmp.Or(r.await("the phone's cancel is done", isCalm), r.hangUp()))
 	}
 	spoken := *lossyRounds * loudFrames(pcm)

@@ -13,6 +13,7 @@ import (
 	"crosspatch/internal/sim/station"
 	"crosspatch/internal/sipua"
 	"crosspatch/iwf"
+	"crosspatch/media"
 )
 
 const (
@@ -153,7 +154,7 @@ func TestAnEmergencyTakesThePlaceOfARoutineCall(t *testing.T) {
 				if from == "phone" {
 					got(urgent.phone().Declare(soon(t), nil)).orFail(t)
 				} else {
-					call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(2)), Emergency: true}
+					call := station.Call{Unit: 197, Frames: media.EncodeIMBE(syllables(2)), Emergency: true}
 					expectSyllables(t, got(urgent.radioTalks(soon(t), call)).orFail(t).PCM, 2)
 				}
 				must(t, urgent.await("it is in emergency", func(v iwf.GroupView) bool { return v.Emergency }))
@@ -183,9 +184,9 @@ func TestAnEmergencyTakesTheMediaPortsOfARoutineCall(t *testing.T) {
 				}
 				if from == "phone" {
 					got(urgent.phone().Declare(soon(t), nil)).orFail(t)
-					expectSyllables(t, fromAir(t, got(urgent.phoneTalks(soon(t), syllables(2))).orFail(t).Frames), 2)
+					expectSyllables(t, media.DecodeFrames(got(urgent.phoneTalks(soon(t), syllables(2))).orFail(t).Frames), 2)
 				} else {
-					call := station.Call{Unit: 197, Frames: toIMBE(t, syllables(2)), Emergency: true}
+					call := station.Call{Unit: 197, Frames: media.EncodeIMBE(syllables(2)), Emergency: true}
 					expectSyllables(t, got(urgent.radioTalks(soon(t), call)).orFail(t).PCM, 2)
 				}
 				must(t, urgent.await("it is in emergency", func(v iwf.GroupView) bool { return v.Emergency }))

@@ -11,6 +11,7 @@ import (
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 // participatingSite is the gateway between a station and a server that owns fire.
@@ -26,11 +27,11 @@ func participatingSite(t *testing.T, s server.Options, r station.Options) (*proc
 func TestNoSpeechIsMissingWhenTheGrantTakes800ms(t *testing.T) {
 	t.Parallel()
 	_, peer, radios := participatingSite(t, server.Options{GrantDelay: 800 * time.Millisecond}, station.Options{})
-	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Talkgroup: 819, Frames: toIMBE(t, syllables(6))}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(6))}))
 	expectSyllables(t, awaitTurn(t, peer, radio201).PCM, 6)
 
 	// A turn that is over before its grant comes is held whole.
-	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(1))}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(1))}))
 	expectSyllables(t, awaitTurn(t, peer, radio197).PCM, 1)
 }
 
@@ -44,7 +45,7 @@ func TestAPhoneIsHeardUnderItsUnitAndItsEchoIsIgnored(t *testing.T) {
 	if sent.Unit != 9001 || sent.Talkgroup != 819 || sent.Emergency || sent.Clipped != 0 {
 		t.Errorf("unit %d, talkgroup %d, emergency %v, %d frames clipped", sent.Unit, sent.Talkgroup, sent.Emergency, sent.Clipped)
 	}
-	expectSyllables(t, fromAir(t, sent.Frames), 4)
+	expectSyllables(t, media.DecodeFrames(sent.Frames), 4)
 
 	got(phone.Declare(soon(t), &mcptt.Location{Known: true, Latitude: -33.8688, Longitude: 151.2093})).orFail(t)
 	must(t, phone.Speak(soon(t), syllables(2)))
@@ -68,7 +69,7 @@ func TestAlarmRaisesOneAlertAndCancelEndsItAll(t *testing.T) {
 	}
 	g.awaitGroup("fire", "the alert is delivered", func(v iwf.GroupView) bool { return len(v.Alerts) == 1 && v.Alerts[0].Delivered })
 
-	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(2))}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(2))}))
 	invite := awaitRequest(t, peer, "an INVITE", func(r mcptt.Request) bool { return r.Method == mcptt.Invite })
 	if invite.Info.Emergency != mcptt.True || invite.Info.Alert != mcptt.True || invite.Priority != mcptt.EmergencyPriority {
 		t.Errorf("the call after an alarm has %v", invite.Info)
@@ -88,7 +89,7 @@ func TestAlarmRaisesOneAlertAndCancelEndsItAll(t *testing.T) {
 func TestAnEncryptedEmergencyGetsThroughWithoutItsSpeech(t *testing.T) {
 	t.Parallel()
 	g, peer, radios := participatingSite(t, server.Options{}, station.Options{})
-	call := station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(3)), Encrypted: true, Emergency: true}
+	call := station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(3)), Encrypted: true, Emergency: true}
 	must(t, radios.Talk(soon(t), call))
 	g.awaitGroup("fire", "the emergency is delivered", func(v iwf.GroupView) bool {
 		return len(v.Emergencies) == 1 && v.Emergencies[0].Delivered
@@ -107,7 +108,7 @@ func TestARefusedEmergencyIsStillHeard(t *testing.T) {
 		return mcptt.Reply{}
 	}
 	g, peer, radios := participatingSite(t, server.Options{Intercept: refuse}, station.Options{})
-	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, syllables(3)), Emergency: true}))
+	must(t, radios.Talk(soon(t), station.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(syllables(3)), Emergency: true}))
 	expectSyllables(t, awaitTurn(t, peer, radio197).PCM, 3)
 	awaitRequest(t, peer, "the alert", func(r mcptt.Request) bool { return r.Method == mcptt.Message && r.Info.Alert == mcptt.True })
 	g.awaitLog("level=ERROR msg=emergency-refused")

@@ -6,7 +6,9 @@ import (
 
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 func TestSIPpDrivesEachBranchOfThePrivateUpgrade(t *testing.T) {
@@ -62,7 +64,7 @@ func TestSIPpDrivesEachBranchOfThePrivateUpgrade(t *testing.T) {
 			startSIPp(t, freePort(t), loopback(g.sipPort), steps...).succeeds()
 		})
 	}
-	eventually(t, "the three emergencies that were allowed are counted", func() bool {
+	testenv.Eventually(t, "the three emergencies that were allowed are counted", func() bool {
 		return g.metric(`crosspatch_emergency_events_total{event="raised",kind="emergency"}`) == 3
 	})
 }
@@ -70,7 +72,7 @@ func TestSIPpDrivesEachBranchOfThePrivateUpgrade(t *testing.T) {
 func TestPrivateCallsOverDFSI(t *testing.T) {
 	t.Parallel()
 	_, peer, radios := participatingSite(t, server.Options{}, station.Options{})
-	speech := toIMBE(t, syllables(2))
+	speech := media.EncodeIMBE(syllables(2))
 
 	// The user calls a radio that has never been heard: it is found on the only channel.
 	phone := peer.PrivatePhone(medic1, radio201)
@@ -79,7 +81,7 @@ func TestPrivateCallsOverDFSI(t *testing.T) {
 	if sent.Unit != 9001 || sent.Target != 201 {
 		t.Errorf("unit %d to unit %d", sent.Unit, sent.Target)
 	}
-	expectSyllables(t, fromAir(t, sent.Frames), 2)
+	expectSyllables(t, media.DecodeFrames(sent.Frames), 2)
 	must(t, radios.Talk(soon(t), station.Call{Unit: 201, Target: 9001, Frames: speech}))
 	expectSyllables(t, awaitTurn(t, peer, radio201).PCM, 2)
 	if response, _ := peer.PrivatePhone(medic2, radio201).Call(soon(t)); response.Status != 486 {

@@ -7,7 +7,9 @@ import (
 
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
+	"crosspatch/media"
 )
 
 // reload writes a configuration, sends SIGHUP, and reports whether the gateway took it.
@@ -21,7 +23,7 @@ func (g *process) reload(yaml string) bool {
 	g.configure(yaml)
 	g.signal(syscall.SIGHUP)
 	var taken, refused int
-	eventually(g.t, "the reload is done", func() bool {
+	testenv.Eventually(g.t, "the reload is done", func() bool {
 		taken, refused = counts()
 		return taken+refused > takenBefore+refusedBefore
 	})
@@ -43,7 +45,7 @@ func TestCallsAndEmergenciesSurviveReloads(t *testing.T) {
 		"members: ["+medic1+"], talkgroups: {valley", "members: ["+medic1+", "+medic2+"], talkgroups: {valley")
 
 	// A radio in emergency talks on fire, and a phone in emergency on rescue, all through the reloads.
-	ctx, frames, spoken := soon(t), toIMBE(t, syllables(12)), make(chan error, 2)
+	ctx, frames, spoken := soon(t), media.EncodeIMBE(syllables(12)), make(chan error, 2)
 	got(s.rescue.phone().Declare(ctx, &sydney)).orFail(t)
 	go func() { spoken <- s.rescue.phone().Speak(ctx, syllables(12)) }()
 	go func() {
@@ -72,7 +74,7 @@ func TestCallsAndEmergenciesSurviveReloads(t *testing.T) {
 	must(t, <-spoken)
 
 	expectSyllables(t, awaitTurn(t, s.fire.peer, radio197).PCM, 12)
-	expectSyllables(t, fromAir(t, awaitTransmission(t, s.rescue.radios, 1).Frames), 12)
+	expectSyllables(t, media.DecodeFrames(awaitTransmission(t, s.rescue.radios, 1).Frames), 12)
 	for _, r := range s.both() {
 		if view := r.view(); !view.Emergency || len(view.Alerts) != 1 || view.Call != calls[r.group] ||
 			r.radios.State().Connects != connects[r.group] {

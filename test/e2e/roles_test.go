@@ -13,9 +13,11 @@ import (
 	"crosspatch/internal/sim/air"
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
+	"crosspatch/internal/testenv"
 	"crosspatch/iwf"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
+	"crosspatch/media"
 )
 
 // role is one group of a gateway that has both roles, with the station and the server on either side of it.
@@ -95,7 +97,7 @@ func (r *role) phone() *server.Phone { return r.peer.Phone(medic1, r.id) }
 
 func (r *role) await(what string, wanted func(iwf.GroupView) bool) error {
 	var view iwf.GroupView
-	if !holdsSoon(func() bool { view = r.view(); return wanted(view) }) {
+	if !testenv.HoldsSoon(func() bool { view = r.view(); return wanted(view) }) {
 		return fmt.Errorf("%s: gave up waiting until %s; the group is %+v", r.group, what, view)
 	}
 	return nil
@@ -220,7 +222,7 @@ func (s twoRoles) workOutBoth(t *testing.T, round int) error {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
 	defer cancel()
 	pcm := syllables(2)
-	frames, outcomes := toIMBE(t, pcm), make(chan error, 2)
+	frames, outcomes := media.EncodeIMBE(pcm), make(chan error, 2)
 	for _, r := range s.both() {
 		go func() {
 			err := errors.New("the admin port failed")

@@ -114,11 +114,11 @@ func cabledQuantar(t *testing.T, adapter string) cabled {
 		},
 		cancel: func() { must(t, q.Alarm(soon(t), lmr.Alarm{Unit: 197, Talkgroup: 819, Cancel: true})) },
 		talk: func(pcm []int16) {
-			must(t, q.Talk(soon(t), air.Call{Unit: 197, Talkgroup: 819, Frames: toIMBE(t, pcm)}))
+			must(t, q.Talk(soon(t), air.Call{Unit: 197, Talkgroup: 819, Frames: media.EncodeIMBE(pcm)}))
 		},
 		hear: func() []int16 {
 			state := got(q.Wait(soon(t), func(s air.State) bool { return s.Last().Unit == 9001 && s.Last().Ended })).orFail(t)
-			return fromAir(t, state.Last().Frames)
+			return media.DecodeFrames(state.Last().Frames)
 		},
 	}
 }

@@ -63,7 +63,7 @@ func startSIPp(t *testing.T, port int, target string, steps ...string) *sipp {
 		}
 	})
 	if target == "" {
-		eventually(t, "SIPp listens", func() bool {
+		testenv.Eventually(t, "SIPp listens", func() bool {
 			table, _ := os.ReadFile("/proc/net/udp")
 			return strings.Contains(string(table), fmt.Sprintf("0100007F:%04X", port))
 		})
@@ -82,7 +82,7 @@ func (s *sipp) read(name string) string {
 func (s *sipp) reached(name string) (call string) {
 	s.t.Helper()
 	pattern := regexp.MustCompile(`(?m)^` + name + ` (\S+)$`)
-	eventually(s.t, "SIPp reaches "+name, func() bool {
+	testenv.Eventually(s.t, "SIPp reaches "+name, func() bool {
 		if match := pattern.FindStringSubmatch(s.read("marks.log")); match != nil {
 			call = match[1]
 		}
@@ -132,7 +132,7 @@ next:
 
 func (s *sipp) awaitMessage(patterns ...string) {
 	s.t.Helper()
-	eventually(s.t, fmt.Sprintf("SIPp gets a message with %q", patterns), func() bool { return len(s.received(patterns...)) > 0 })
+	testenv.Eventually(s.t, fmt.Sprintf("SIPp gets a message with %q", patterns), func() bool { return len(s.received(patterns...)) > 0 })
 }
 
 // validateBodies has xmllint check every XML body that SIPp got, and wants to have seen the given root elements.

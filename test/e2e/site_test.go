@@ -9,7 +9,6 @@ import (
 	"crosspatch/internal/sim/server"
 	"crosspatch/internal/sim/station"
 	"crosspatch/mcptt"
-	"crosspatch/media"
 	"crosspatch/media/voice"
 )
 
@@ -157,9 +156,3 @@ func expectSyllables(t *testing.T, pcm []int16, count int) {
 		t.Errorf("heard sounds of %v frames; want %d of %d", lengths, count, syllableFrames)
 	}
 }
-
-// toIMBE encodes speech as a radio would send it.
-func toIMBE(_ testing.TB, pcm []int16) []air.IMBE { return media.EncodeIMBE(pcm) }
-
-// fromAir decodes what a station transmitted.
-func fromAir(_ testing.TB, frames []voice.Frame) []int16 { return media.DecodeFrames(frames) }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"crosspatch/internal/sim/server"
+	"crosspatch/internal/testenv"
 )
 
 var soakTime = flag.Duration("soak", 0, "how long TestSoak goes on; it always makes two rounds")
@@ -77,7 +78,7 @@ func TestSoak(t *testing.T) {
 		if err := s.workOutBoth(t, len(samples)); err != nil {
 			t.Errorf("round %d at %s: %v", len(samples)+1, time.Now().Format(time.TimeOnly), err)
 		}
-		eventually(t, "every call, leg and spurt is freed", func() bool {
+		testenv.Eventually(t, "every call, leg and spurt is freed", func() bool {
 			return s.metric("crosspatch_calls_active")+s.metric("crosspatch_media_legs")+
 				s.metric("crosspatch_media_spurts") == 0
 		})
@@ -93,7 +94,7 @@ func TestSoak(t *testing.T) {
 		early = lowest(samples[quarter : 2*quarter])
 	}
 	var now footprint
-	if !holdsSoon(func() bool {
+	if !testenv.HoldsSoon(func() bool {
 		now = s.footprint()
 		return now.goroutines <= early.goroutines+1 && now.descriptors <= early.descriptors
 	}) {
