@@ -23,6 +23,8 @@ type channel struct {
 	transmitting map[lmr.TransmitID]*path
 	// announced holds when we last sent an alarm under each unit, to know its echo.
 	announced map[lmr.Unit]time.Time
+	// interrupted holds the talkgroups whose calls are to be resumed once the link is up.
+	interrupted map[lmr.Talkgroup]bool
 }
 
 func newChannel(core *Core, name string) *channel {
@@ -32,6 +34,7 @@ func newChannel(core *Core, name string) *channel {
 		receptions:   map[voice.SpurtID]*reception{},
 		transmitting: map[lmr.TransmitID]*path{},
 		announced:    map[lmr.Unit]time.Time{},
+		interrupted:  map[lmr.Talkgroup]bool{},
 	}
 }
 
@@ -99,7 +102,11 @@ func (ch *channel) link(up bool) {
 		if ch.groups[talkgroup].onAirEmergency {
 			ch.command(lmr.Priority{Talkgroup: talkgroup, Emergency: true})
 		}
+		if ch.interrupted[talkgroup] {
+			ch.command(lmr.Resume{Talkgroup: talkgroup})
+		}
 	}
+	clear(ch.interrupted)
 	for _, call := range inOrder(ch.core.privateCalls) {
 		call.touch()
 	}

@@ -95,6 +95,18 @@ func (g *group) restoreAll(records []durable.Record) {
 			}
 		}
 	}
+	if g.role.inEmergency() {
+		g.resumeOnAir()
+	}
+}
+
+// resumeOnAir has the group's trunked channels set its call up again. One that is up already has lost no call.
+func (g *group) resumeOnAir() {
+	for _, o := range g.outlets {
+		if ch := o.path.channel; ch.Trunked && !ch.up {
+			ch.interrupted[o.talkgroup] = true
+		}
+	}
 }
 
 func (g *group) restoreOne(record durable.Record) {
@@ -110,6 +122,7 @@ func (g *group) restoreOne(record durable.Record) {
 		g.callSaved = record.Since
 		if g.worthRejoining(record) {
 			g.role.restore(record)
+			g.resumeOnAir()
 		}
 	default:
 		g.role.restore(record)

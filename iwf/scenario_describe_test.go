@@ -119,6 +119,8 @@ func (s *stage) describeRadio(effect iwf.ToRadio) sentence {
 		line.add(true, "announce %d cancel=%t", command.Unit, command.Cancel)
 	case lmr.Priority:
 		line.add(true, "tg=%d emergency=%t", command.Talkgroup, command.Emergency)
+	case lmr.Resume:
+		line.add(true, "resume tg=%d", command.Talkgroup)
 	case lmr.Poll:
 		line.add(true, "poll %d", command.Unit)
 	case lmr.Private:

@@ -72,6 +72,13 @@ type Priority struct {
 	Emergency bool
 }
 
+// Resume says that a talkgroup had a call or an emergency when its last gateway stopped, for protocols whose calls
+// outlast a spurt: the far end may still believe in that call. It comes once, after Link and any Priority.
+// The driver may set the call up again, but keys nothing.
+type Resume struct {
+	Talkgroup Talkgroup
+}
+
 // Poll asks a radio for its position.
 type Poll struct {
 	Unit Unit
@@ -90,5 +97,6 @@ func (Floor) command()       {}
 func (Acknowledge) command() {}
 func (Announce) command()    {}
 func (Priority) command()    {}
+func (Resume) command()      {}
 func (Poll) command()        {}
 func (Private) command()     {}

@@ -204,6 +204,10 @@ func (d *driver) Command(command lmr.Command) {
 			if g := d.groups[command.Talkgroup]; g != nil {
 				d.setPriority(g, command.Emergency)
 			}
+		case lmr.Resume:
+			if g := d.groups[command.Talkgroup]; g != nil {
+				d.resume(g)
+			}
 		case lmr.Retune:
 			d.retune(command.Talkgroups)
 		case lmr.Private:

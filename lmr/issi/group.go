@@ -12,6 +12,9 @@ import (
 // The SSRCs of a group call.
 const homeSSRC, servingSSRC = 1, 2
 
+// resumeWindow is how long after a Resume a peer that registers is still called.
+const resumeWindow = 10 * time.Second
+
 // call is a group's or a private call's legs and floor. It is in progress while it has a leg.
 type call struct {
 	group   *group
@@ -36,7 +39,9 @@ type group struct {
 	awaited map[*peer]bool
 	// emergency is what the gateway last said of the group.
 	emergency bool
-	call      *call
+	// resumeBy ends the time in which the call is wanted though nobody talks.
+	resumeBy time.Time
+	call     *call
 }
 
 // member is a peer that takes part in a group's calls.
@@ -86,8 +91,19 @@ func (c *call) legTo(p *peer) *leg {
 func (d *driver) join(g *group, p *peer, m member, life time.Duration) {
 	m.expires = time.Now().Add(life)
 	g.members[p] = &m
-	if c := g.call; len(c.legs) > 0 || c.tx != nil {
+	if len(g.call.legs) > 0 || g.wantsCall() {
 		d.inviteMember(g, p, true)
+	}
+}
+
+func (g *group) wantsCall() bool { return g.call.tx != nil || time.Now().Before(g.resumeBy) }
+
+// resume replaces the call that the peers may still have with a gateway that died. Nobody hears a radio in that one.
+func (d *driver) resume(g *group) {
+	g.resumeBy = time.Now().Add(resumeWindow)
+	d.inviteMembers(g)
+	for _, p := range d.peers {
+		d.query(g, p)
 	}
 }
 
@@ -135,7 +151,7 @@ func (d *driver) inviteRefused(g *group, p *peer, response sipua.Response, mayRe
 		// The home's own INVITE is on its way.
 	case p == g.home && mayRetry && (response.Status == 404 || code == groupNotRegistered):
 		d.registerNow(g, func() {
-			if c.tx != nil {
+			if g.wantsCall() {
 				d.inviteMember(g, p, false)
 			}
 		})
@@ -192,6 +208,10 @@ func (d *driver) receiveGroupCall(p *peer, request sipua.Request, id identity) {
 	if err != nil {
 		refuse(refuseNoRTP)
 		return
+	}
+	if emergency && g.emergency && old != nil && old.answered && old.link.Emergency() {
+		// The peer resumes an emergency that we have. Taken as new, it would be raised under the default unit.
+		l.link.Mark(true)
 	}
 	l.link.Claim(emergency)
 	d.accept(l, request.ID, theirs)

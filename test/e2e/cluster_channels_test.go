@@ -62,15 +62,23 @@ func TestClusterMovesAnISSIChannel(t *testing.T) {
 				return slices.Equal(v.InEmergency, []string{radio197}) && v.Participants == 1
 			})
 			// The far end has not registered again, and still believes in the dead node's call.
-			f.speak(medic1, fireID, 3)
 			call := system.NextCall()
+			if priority := call.Invite.Headers.Get("Priority"); priority != "4;e" {
+				t.Errorf("the new call has priority %q", priority)
+			}
+			call.Next(rfss.HeartbeatQuery)
+			call.Talk(rfss.Spurt{Unit: 201, Frames: speech}, voice.FrameTime)
+			expectSyllables(t, awaitTurn(t, f.peer, radio201).PCM, 2)
+
+			f.speak(medic1, fireID, 3)
 			sent := call.NextSpurt()
 			if sent.Unit != 9001 || !sent.Emergency {
 				t.Errorf("the phone went out as unit %d, emergency %v", sent.Unit, sent.Emergency)
 			}
 			expectSyllables(t, media.DecodeFrames(asFrames(sent.Frames)), 3)
-			call.Talk(rfss.Spurt{Unit: 201, Frames: speech}, voice.FrameTime)
-			expectSyllables(t, awaitTurn(t, f.peer, radio201).PCM, 2)
+			if view, _ := b.serves("fire"); !slices.Equal(view.InEmergency, []string{radio197}) {
+				t.Errorf("in emergency: %v", view.InEmergency)
+			}
 		})
 	}
 }
