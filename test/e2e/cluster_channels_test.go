@@ -56,6 +56,7 @@ func TestClusterMovesAnISSIChannel(t *testing.T) {
 			awaitTurn(t, f.peer, radio197)
 			f.awaitCalm()
 
+			killed := time.Now()
 			a.kill()
 			a.away = true
 			b.awaitFire("trunked", "the emergency and its call", func(v iwf.GroupView) bool {
@@ -63,6 +64,7 @@ func TestClusterMovesAnISSIChannel(t *testing.T) {
 			})
 			// The far end has not registered again, and still believes in the dead node's call.
 			call := system.NextCall()
+			t.Logf("the far end was called %v after the kill", time.Since(killed).Round(10*time.Millisecond))
 			if priority := call.Invite.Headers.Get("Priority"); priority != "4;e" {
 				t.Errorf("the new call has priority %q", priority)
 			}
