@@ -15,7 +15,7 @@ func newDoctorCommand(protocols []lmr.Protocol) *cobra.Command {
 		Use:   "doctor -c FILE",
 		Short: "Find faults in libraries, ports, devices, certificates and peers",
 		Long: `Doctor checks what a configuration needs of this machine and its network, and gives each fault with its cure.
-It sends each MCPTT peer a SIP OPTIONS request, asks a DFSI station or a TETRA terminal for its state, and
+It sends each MCPTT or ISSI peer a SIP OPTIONS request, asks a DFSI station or a TETRA terminal for its state, and
 connects to each etcd member. It never keys a radio.
 
 Run it as the user that runs the gateway, or it will judge the wrong permissions. The exit status is 1 if it finds

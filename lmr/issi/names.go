@@ -24,6 +24,8 @@ func networkOf(name string) (ptt.Network, bool) {
 	return ptt.Network{WACN: uint32(wacn), System: uint16(system)}, true
 }
 
+func rfssURI(name string) string { return "sip:" + name + ";user=TIA-P25-RFSS" }
+
 // identity is a group or a unit.
 type identity struct {
 	ptt.Network

@@ -75,8 +75,8 @@ func (d *driver) probe(p *peer) {
 	if d.Probe == 0 || d.stopping {
 		return
 	}
-	request := sipua.Message{Method: sipua.Probe, URI: "sip:" + p.name + ";user=TIA-P25-RFSS"}
-	request.Headers.Add("From", "<sip:"+d.name+";user=TIA-P25-RFSS>")
+	request := sipua.Message{Method: sipua.Probe, URI: rfssURI(p.name)}
+	request.Headers.Add("From", "<"+rfssURI(d.name)+">")
 	d.send(p, sipua.Send{Message: request, Timeout: min(d.Probe, setupWait)}, func(response sipua.Response) {
 		switch {
 		case response.Err == nil && !p.answersProbes:
