@@ -55,6 +55,9 @@ type RFSS struct {
 func New(t testing.TB, name string) *RFSS {
 	t.Helper()
 	r := &RFSS{Name: name, t: t, changed: make(chan struct{})}
+	// The reader answers from r.socket, and a probe may come before the script has called any method.
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.socket = r.listen(func(data []byte, from netip.AddrPort) {
 		if m, err := sipua.Parse(data); err != nil {
 			t.Errorf("the gateway sent unreadable SIP: %v\n%s", err, data)
