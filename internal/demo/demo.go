@@ -89,6 +89,8 @@ func Run(ctx context.Context, options Options) error {
 	}
 	defer s.server.Close()
 	if err := s.startGateway(dir); err != nil {
+		// A gateway that got halfway may still report, and the output is the caller's again once Run returns.
+		s.hush()
 		return err
 	}
 	defer s.service.Close()
